@@ -1,0 +1,1 @@
+"""The searches, as short Python drivers over the kernels."""

@@ -1,0 +1,117 @@
+"""One solve from start to end: compile, find a first feasible placement, search."""
+
+import functools
+import logging
+import math
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import NamedTuple
+
+from numba.core import event
+
+from fgpga.algorithms import annealing, paper
+from fgpga.algorithms.run import Run
+from fgpga.algorithms.worker import Worker, current_genes
+from fgpga.diagnose import explain_failure
+from fgpga.kernels.clock import deadline_after, now
+from fgpga.kernels.construct import repair
+from fgpga.kernels.model import build_model
+from fgpga.kernels.state import MOVES
+from fgpga.parameters import PaperParameters
+from fgpga.problem import Problem
+from fgpga.problem_file import parse_problem
+
+_log = logging.getLogger(__name__)
+
+_START_ATTEMPTS = 30
+_POLL_SECONDS = 0.05
+
+
+class Request(NamedTuple):
+    algorithm: str
+    time_limit: float | None = None
+    generations: int | None = None
+    seed: int = 0
+    threads: int | None = None
+    parameters: PaperParameters | None = None
+
+
+def drive(
+    problem: Problem,
+    request: Request,
+    on_improvement: Callable[[float, float], None] | None,
+    stop: threading.Event | None,
+) -> tuple[Run, int, float, bool]:
+    """Returns the finished run, its moves, its seconds and whether it was interrupted."""
+    load_kernels(request.algorithm)
+    run = _new_run(problem, request)
+    run.on_improvement = on_improvement
+    worker = Worker(run)
+    interrupted = False
+    # Python sees a signal only between kernels, so the search runs beside the waiting thread.
+    with ThreadPoolExecutor(1, "fgpga-search") as pool:
+        search = pool.submit(_search, problem, worker, request)
+        try:
+            while not interrupted and not wait([search], _POLL_SECONDS).done:
+                interrupted = stop is not None and stop.is_set()
+        except KeyboardInterrupt:
+            interrupted = True
+        run.deadline[0] = 0.0
+        search.result()
+    worker.price(run.best)
+    return run, int(worker.state.tally[MOVES]), now() - run.started, interrupted
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    given = False
+
+    def on_start(self, _event: object) -> None:
+        if not self.given:
+            self.given = True
+            _log.info("compiling the solver for this machine; this happens once, in under a minute")
+
+    def on_end(self, _event: object) -> None:
+        pass
+
+
+@functools.cache
+def load_kernels(algorithm: str) -> None:
+    """Solve a tiny problem, so that compiling does not count against a time limit."""
+    names = "abcd"
+    problem = parse_problem(
+        {
+            "resources": ["cpu"],
+            "machines": [{"name": name, "capacity": [2]} for name in names[:3]],
+            "linkCost": {"sameZone": 1, "crossZone": 1},
+            "components": [{"name": name, "demand": [1]} for name in names],
+            "flows": [{"from": "a", "to": name, "weight": 1} for name in names[1:]],
+        }
+    )
+    request = Request(algorithm, generations=1, threads=1)
+    worker = Worker(_new_run(problem, request))
+    with event.install_listener("numba:compile", _CompileNotice()):
+        _search(problem, worker, request)
+        repair(worker.model, worker.state, worker.stream, 0, worker.run.deadline)
+
+
+def _new_run(problem: Problem, request: Request) -> Run:
+    started, deadline = now(), deadline_after(request.time_limit)
+    model = build_model(problem)
+    return Run(model, request.seed, request.threads or 1, request.generations, started, deadline)
+
+
+def _search(problem: Problem, worker: Worker, request: Request) -> None:
+    run = worker.run
+    attempts = 1
+    while not worker.start_near(current_genes(run.model)):
+        attempts += 1
+        if run.is_over() or (attempts > _START_ATTEMPTS and math.isinf(run.seconds_left())):
+            raise explain_failure(problem, worker.state.genes)
+    worker.offer_state()
+    if run.is_over():
+        return
+    if request.algorithm == "annealing":
+        annealing.search(worker)
+    else:
+        paper.search(worker, request.parameters or PaperParameters())

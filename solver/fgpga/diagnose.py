@@ -1,0 +1,121 @@
+"""Says what does not fit."""
+
+import numpy as np
+
+from fgpga.errors import InfeasibleError
+from fgpga.problem import CAPACITY_SLACK, Flags, Ints, Problem
+
+_MOST_NAMES = 5
+
+
+def refuse_if_plainly_infeasible(problem: Problem) -> None:
+    """Raise InfeasibleError where counting alone proves that no placement exists."""
+    for component in _suspects(problem):
+        _check_component(problem, component)
+    for row, machines in enumerate(problem.allowed):
+        _check_total(problem, machines, (problem.allowed_row == row) | (row == 0))
+    _check_move_budget(problem)
+
+
+def explain_failure(problem: Problem, genes: Ints) -> InfeasibleError:
+    """Describe what is still wrong with the search's last attempt."""
+    owner = np.repeat(np.arange(len(problem.components)), problem.replicas)
+    load = np.zeros_like(problem.capacity)
+    np.add.at(load, genes, problem.demand[owner])
+    excess = load - problem.capacity * CAPACITY_SLACK
+    budget = "" if problem.max_moves is None else f" within maxMoves ({problem.max_moves})"
+    if not (excess > 0).any():
+        return InfeasibleError(f"found placements that fit, but none{budget}")
+    machine, resource = np.unravel_index(np.argmax(excess / np.maximum(load, 1e-300)), load.shape)
+    tenants = (np.bincount(owner[genes == machine], minlength=len(problem.components)) > 0) & (
+        problem.demand[:, resource] > 0
+    )
+    return InfeasibleError(
+        f"found no way to pack every replica{budget}: in the last attempt "
+        f"{_names(problem, tenants)} needed {load[machine, resource]:.6g} "
+        f"{problem.resources[resource]} on {problem.machines[machine]}, "
+        f"which has {problem.capacity[machine, resource]:.6g}"
+    )
+
+
+def _suspects(problem: Problem) -> list[int]:
+    """All components but the plain ones that fit the largest machine, to save time."""
+    plain = (problem.replicas == 1) & (problem.allowed_row == 0)
+    plain &= (problem.max_per_machine > 0) & (problem.max_per_zone > 0)
+    if problem.machines:
+        largest = problem.capacity[np.argmax(problem.capacity[:, :1].sum(axis=1))]
+        plain &= (problem.demand <= largest).all(axis=1)
+    else:
+        plain[:] = False
+    return [int(index) for index in np.flatnonzero(~plain & (problem.replicas > 0))]
+
+
+def _check_component(problem: Problem, component: int) -> None:
+    name, replicas = problem.components[component], int(problem.replicas[component])
+    allowed = problem.allowed[problem.allowed_row[component]]
+    if not allowed.any():
+        raise InfeasibleError(f"{name} is not allowed on any machine")
+    demand, capacity = problem.demand[component], problem.capacity[allowed]
+    for resource, needed, most in zip(problem.resources, demand, capacity.max(axis=0), strict=True):
+        if needed > most * CAPACITY_SLACK:
+            raise InfeasibleError(
+                f"one replica of {name} needs {needed:.6g} {resource}, "
+                f"but the most that an allowed machine has is {most:.6g}"
+            )
+    used = demand > 0
+    with np.errstate(over="ignore"):
+        fitting = np.floor(capacity[:, used] * CAPACITY_SLACK / demand[used])
+    room = fitting.min(axis=1, initial=replicas)
+    if room.sum() < replicas:
+        size = " and ".join(
+            f"{needed:.6g} {resource}"
+            for resource, needed in zip(problem.resources, demand, strict=True)
+            if needed
+        )
+        raise InfeasibleError(
+            f"{name} has {replicas} replicas of {size}, "
+            f"but its allowed machines have room for {room.sum():.0f}"
+        )
+    per_machine, per_zone = problem.max_per_machine[component], problem.max_per_zone[component]
+    by_zone = np.bincount(problem.zone[allowed], np.minimum(room, per_machine))
+    if (slots := np.minimum(by_zone, per_zone).sum()) < replicas:
+        raise InfeasibleError(
+            f"{name} has {replicas} replicas, but at most {per_machine} on a machine and "
+            f"{per_zone} in a zone leaves room for {slots:.0f}"
+        )
+
+
+def _check_total(problem: Problem, machines: Flags, components: Flags) -> None:
+    demand = problem.replicas[components] @ problem.demand[components]
+    capacity = problem.capacity[machines].sum(axis=0)
+    for index in np.flatnonzero(demand > capacity * CAPACITY_SLACK):
+        who = _names(problem, components & (problem.demand[:, index] > 0))
+        raise InfeasibleError(
+            f"{who} need {demand[index]:.6g} {problem.resources[index]} in all, "
+            f"but the machines they may use have {capacity[index]:.6g}"
+        )
+
+
+def _check_move_budget(problem: Problem) -> None:
+    if problem.max_moves is None or not len(problem.current):
+        return
+    component, machine, count = problem.current.T
+    may_stay = np.minimum(count, problem.max_per_machine[component])
+    may_stay = may_stay * problem.allowed[problem.allowed_row[component], machine]
+    cells, cell = np.unique(np.c_[component, problem.zone[machine]], axis=0, return_inverse=True)
+    by_zone = np.minimum(np.bincount(cell, may_stay), problem.max_per_zone[cells[:, 0]])
+    size = len(problem.components)
+    staying = np.minimum(np.bincount(cells[:, 0], by_zone, size), problem.replicas)
+    leaving = np.bincount(component, count, size) - staying
+    if leaving.sum() > problem.max_moves:
+        raise InfeasibleError(
+            f"{leaving.sum():.0f} replicas of {_names(problem, leaving > 0)} may not stay where "
+            f"they are, but maxMoves is {problem.max_moves}"
+        )
+
+
+def _names(problem: Problem, chosen: Flags) -> str:
+    indexes = np.flatnonzero(chosen)
+    names = ", ".join(problem.components[index] for index in indexes[:_MOST_NAMES])
+    more = len(indexes) - _MOST_NAMES
+    return f"{names} and {more} more" if more > 0 else names

@@ -1,0 +1,87 @@
+"""Checks on the values of a problem document. Every error names the value's path."""
+
+import reprlib
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from fgpga.errors import ProblemError, did_you_mean
+from fgpga.problem import Floats
+
+# Products and sums of such numbers stay far from overflow.
+MAX_NUMBER = 1e100
+
+
+def wrong(path: str, expected: str, value: Any) -> ProblemError:
+    return ProblemError(f"{path}: expected {expected}, got {reprlib.repr(value)}")
+
+
+def record(
+    value: Any, path: str, required: Collection[str], optional: Collection[str] = ()
+) -> Mapping[str, Any]:
+    if type(value) is not dict and not isinstance(value, Mapping):
+        raise wrong(path, "an object", value)
+    for key in value:
+        if key not in required and key not in optional:
+            hint = did_you_mean(key, [*required, *optional])
+            raise ProblemError(f"{path}: unknown field {key!r}{hint}")
+    for key in required:
+        if value.get(key) is None:
+            raise ProblemError(f"{path}: the field {key!r} is missing")
+    return value
+
+
+def items(value: Any, path: str) -> Sequence[Any]:
+    if not isinstance(value, list | tuple):
+        raise wrong(path, "a list", value)
+    return value
+
+
+def text(value: Any, path: str) -> str:
+    if not isinstance(value, str):
+        raise wrong(path, "a string", value)
+    return value
+
+
+def _is_number(value: Any) -> bool:
+    return type(value) in (int, float) or isinstance(value, np.integer | np.floating)
+
+
+def number(value: Any, path: str) -> float:
+    if not (_is_number(value) and 0 <= value <= MAX_NUMBER):
+        raise wrong(path, f"a number from 0 to {MAX_NUMBER:g}", value)
+    return float(value)
+
+
+def count(value: Any, path: str, default: int = 0) -> int:
+    if value is None:
+        return default
+    if not (_is_number(value) and value >= 0 and value % 1 == 0):
+        raise wrong(path, "a whole number, 0 or more", value)
+    return int(min(value, 2**31 - 1))
+
+
+def numbers(value: Any, path: str, length: int, each: str) -> list[float] | Floats:
+    if isinstance(value, np.ndarray) and value.shape == (length,) and value.dtype.kind in "fiu":
+        if ((value >= 0) & (value <= MAX_NUMBER)).all():
+            return value.astype(np.float64)
+        value = value.tolist()
+    if len(items(value, path)) != length:
+        raise wrong(path, f"one number for each {each} ({length})", value)
+    return [number(item, f"{path}[{index}]") for index, item in enumerate(value)]
+
+
+def index_names(names: Sequence[str], path: str) -> dict[str, int]:
+    indexes: dict[str, int] = {}
+    for index, name in enumerate(names):
+        if indexes.setdefault(name, index) != index:
+            raise ProblemError(f"{path}[{index}]: duplicate name {name!r}")
+    return indexes
+
+
+def look_up(name: Any, path: str, indexes: Mapping[str, int], what: str) -> int:
+    index = indexes.get(text(name, path))
+    if index is None:
+        raise ProblemError(f"{path}: no {what} is named {name!r}{did_you_mean(name, indexes)}")
+    return index

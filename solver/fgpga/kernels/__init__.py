@@ -1,0 +1,1 @@
+"""Compiled code. Kernels take arrays, allocate nothing and release the GIL."""

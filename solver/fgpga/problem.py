@@ -1,0 +1,63 @@
+"""A checked placement problem, with names turned into indexes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int32]
+Longs: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
+
+Placement: TypeAlias = Mapping[str, Mapping[str, int]]
+"""How many replicas of each component run on each machine."""
+
+ROUTINGS = ("any", "zone", "node")
+ANY, ZONE, NODE = range(3)
+
+# Sums of decimal fractions that fill a machine exactly may round to just over its capacity.
+CAPACITY_SLACK = 1 + 5e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Made by `parse_problem` or `read_problem`. Its fields are not public."""
+
+    resources: tuple[str, ...]
+
+    machines: tuple[str, ...]
+    capacity: Floats  # [machine, resource]
+    zone: Ints  # [machine]
+    link: Floats | None  # [machine, machine]; None when the two figures below price links
+    same_zone: float
+    cross_zone: float
+
+    components: tuple[str, ...]
+    demand: Floats  # [component, resource], of one replica
+    replicas: Ints
+    max_per_machine: Ints
+    max_per_zone: Ints
+    # Most components share a row of these two tables. Row 0 is "everywhere" and "free".
+    allowed: Flags  # [row, machine]
+    allowed_row: Ints
+    machine_cost: Floats  # [row, machine]
+    machine_cost_row: Ints
+    current: Ints  # rows of (component, machine, count)
+    max_moves: int | None
+
+    flow_ends: Ints  # rows of (caller, callee)
+    flow_weight: Floats
+    flow_routing: Ints
+
+    def placement_of(self, genes: Ints) -> dict[str, dict[str, int]]:
+        """Genes hold one machine for each replica, component after component."""
+        owner = np.repeat(np.arange(len(self.components)), self.replicas)
+        width = max(len(self.machines), 1)
+        cells, counts = np.unique(owner * width + genes, return_counts=True)
+        placement: dict[str, dict[str, int]] = {name: {} for name in self.components}
+        for cell, count in zip(cells.tolist(), counts.tolist(), strict=True):
+            placement[self.components[cell // width]][self.machines[cell % width]] = count
+        return placement

@@ -1,0 +1,193 @@
+"""Reads the problem format of docs/solver.md."""
+
+import json
+import os
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fgpga import fields
+from fgpga.errors import ProblemError
+from fgpga.problem import ROUTINGS, Problem
+from fgpga.text import decode, parse_json
+
+MAX_REPLICAS = 5_000_000
+
+_COMPONENT_OPTIONS = frozenset(
+    {"replicas", "allowed", "maxPerMachine", "maxPerZone", "machineCost", "current"}
+)
+
+
+def read_problem(path: str | os.PathLike[str]) -> Problem:
+    """Read a JSON file, plain or gzipped, or `-`. Raises ProblemError, naming file and field."""
+    try:
+        raw = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
+        return parse_problem(parse_json(decode(raw)))
+    except OSError as error:
+        raise ProblemError(f"{path}: {error.strerror}") from None
+    except json.JSONDecodeError as error:
+        raise ProblemError(f"{path}: is not JSON: {error}") from None
+    except ValueError as error:
+        raise ProblemError(f"{path}: {error}") from None
+
+
+def parse_problem(document: Mapping[str, Any]) -> Problem:
+    """Check a problem held as dicts and lists. Raises ProblemError, naming the field."""
+    fields.record(
+        document,
+        "problem",
+        ("resources", "machines", "linkCost", "components"),
+        ("flows", "maxMoves"),
+    )
+    resources = tuple(
+        fields.text(name, f"resources[{index}]")
+        for index, name in enumerate(fields.items(document["resources"], "resources"))
+    )
+    fields.index_names(resources, "resources")
+    machines = _machines(document["machines"], len(resources))
+    machine_index = fields.index_names(machines["machines"], "machines")
+    components = _components(document["components"], len(resources), machine_index)
+    component_index = fields.index_names(components["components"], "components")
+    max_moves = document.get("maxMoves")
+    return Problem(
+        resources=resources,
+        max_moves=None if max_moves is None else fields.count(max_moves, "maxMoves"),
+        **machines,
+        **_links(document["linkCost"], len(machine_index)),
+        **components,
+        **_flows(document.get("flows"), component_index),
+    )
+
+
+def _machines(value: Any, resources: int) -> dict[str, Any]:
+    names, capacity, zone = [], [], []
+    zones: dict[str, int] = {}
+    for index, machine in enumerate(fields.items(value, "machines")):
+        path = f"machines[{index}]"
+        fields.record(machine, path, ("name", "capacity"), ("zone",))
+        names.append(fields.text(machine["name"], f"{path}.name"))
+        capacity.append(
+            fields.numbers(machine["capacity"], f"{path}.capacity", resources, "resource")
+        )
+        label = "" if machine.get("zone") is None else fields.text(machine["zone"], f"{path}.zone")
+        zone.append(zones.setdefault(label, len(zones)))
+    return {
+        "machines": tuple(names),
+        "capacity": np.array(capacity, dtype=np.float64).reshape(len(names), resources),
+        "zone": np.array(zone, dtype=np.int32),
+    }
+
+
+def _links(value: Any, machines: int) -> dict[str, Any]:
+    if isinstance(value, Mapping):
+        fields.record(value, "linkCost", ("sameZone", "crossZone"))
+        return {
+            "link": None,
+            "same_zone": fields.number(value["sameZone"], "linkCost.sameZone"),
+            "cross_zone": fields.number(value["crossZone"], "linkCost.crossZone"),
+        }
+    if not isinstance(value, list | tuple | np.ndarray) or len(value) != machines:
+        raise fields.wrong(
+            "linkCost", f"sameZone and crossZone, or a row for each machine ({machines})", value
+        )
+    rows = [fields.numbers(r, f"linkCost[{i}]", machines, "machine") for i, r in enumerate(value)]
+    link = np.array(rows, dtype=np.float64).reshape(machines, machines)
+    for a in np.flatnonzero(link.diagonal()):
+        raise fields.wrong(f"linkCost[{a}][{a}]", "0 within a machine", float(link[a, a]))
+    for a, b in np.argwhere(~np.isclose(link, link.T, rtol=1e-9, atol=0)):
+        raise ProblemError(
+            f"linkCost: must be symmetric: [{a}][{b}] is {link[a, b]}, [{b}][{a}] is {link[b, a]}"
+        )
+    return {"link": (link + link.T) / 2, "same_zone": 0.0, "cross_zone": 0.0}
+
+
+def _components(value: Any, resources: int, machines: Mapping[str, int]) -> dict[str, Any]:
+    names, demand, numbers = [], [], []
+    allowed_rows: dict[frozenset[int] | None, int] = {None: 0}
+    machine_cost: list[Any] = [np.zeros(len(machines))]
+    current: list[tuple[int, int, int]] = []
+    for index, component in enumerate(fields.items(value, "components")):
+        path = f"components[{index}]"
+        fields.record(component, path, ("name", "demand"), _COMPONENT_OPTIONS)
+        names.append(fields.text(component["name"], f"{path}.name"))
+        path = f"{path} ({names[-1]})"
+        demand.append(fields.numbers(component["demand"], f"{path}.demand", resources, "resource"))
+        replicas = fields.count(component.get("replicas"), f"{path}.replicas", 1)
+        caps = [
+            min(replicas, fields.count(component.get(cap), f"{path}.{cap}", replicas))
+            for cap in ("maxPerMachine", "maxPerZone")
+        ]
+        allowed = _allowed(component.get("allowed"), f"{path}.allowed", machines)
+        cost_row = 0
+        if (costs := component.get("machineCost")) is not None:
+            cost_row = len(machine_cost)
+            machine_cost.append(
+                fields.numbers(costs, f"{path}.machineCost", len(machines), "machine")
+            )
+        if (counts := component.get("current")) is not None:
+            current += [
+                (index, *site) for site in parse_counts(counts, f"{path}.current", machines)
+            ]
+        allowed_row = allowed_rows.setdefault(allowed, len(allowed_rows))
+        numbers.append((replicas, *caps, allowed_row, cost_row))
+
+    columns = np.array(numbers, dtype=np.int32).reshape(len(names), 5).T.copy()
+    if max(columns[0].sum(dtype=np.int64), sum(row[2] for row in current)) > MAX_REPLICAS:
+        raise ProblemError(f"components: more than {MAX_REPLICAS:,} replicas in all")
+    allowed_table = np.zeros((len(allowed_rows), len(machines)), dtype=np.bool_)
+    for members, row in allowed_rows.items():
+        allowed_table[row, slice(None) if members is None else list(members)] = True
+    return {
+        "components": tuple(names),
+        "demand": np.array(demand, dtype=np.float64).reshape(len(names), resources),
+        "replicas": columns[0],
+        "max_per_machine": columns[1],
+        "max_per_zone": columns[2],
+        "allowed": allowed_table,
+        "allowed_row": columns[3],
+        "machine_cost": np.array(machine_cost, dtype=np.float64),
+        "machine_cost_row": columns[4],
+        "current": np.array(current, dtype=np.int32).reshape(-1, 3),
+    }
+
+
+def _allowed(value: Any, path: str, machines: Mapping[str, int]) -> frozenset[int] | None:
+    if value is None:
+        return None
+    members = frozenset(
+        fields.look_up(name, path, machines, "machine") for name in fields.items(value, path)
+    )
+    return None if len(members) == len(machines) else members
+
+
+def parse_counts(value: Any, path: str, machines: Mapping[str, int]) -> list[tuple[int, int]]:
+    """Turn {machine name: count} into (machine, count) pairs, without the zeros."""
+    if not isinstance(value, Mapping):
+        raise fields.wrong(path, "an object of machine: count", value)
+    pairs = [
+        (fields.look_up(name, path, machines, "machine"), fields.count(count, f"{path}.{name}"))
+        for name, count in value.items()
+    ]
+    return [pair for pair in pairs if pair[1]]
+
+
+def _flows(value: Any, components: Mapping[str, int]) -> dict[str, Any]:
+    ends, weights, routings = [], [], []
+    for index, flow in enumerate(fields.items([] if value is None else value, "flows")):
+        path = f"flows[{index}]"
+        fields.record(flow, path, ("from", "to", "weight"), ("routing",))
+        ends.append(fields.look_up(flow["from"], f"{path}.from", components, "component"))
+        ends.append(fields.look_up(flow["to"], f"{path}.to", components, "component"))
+        weights.append(fields.number(flow["weight"], f"{path}.weight"))
+        routing = "any" if flow.get("routing") is None else flow["routing"]
+        if routing not in ROUTINGS:
+            raise fields.wrong(f"{path}.routing", "'any', 'zone' or 'node'", routing)
+        routings.append(ROUTINGS.index(routing))
+    return {
+        "flow_ends": np.array(ends, dtype=np.int32).reshape(-1, 2),
+        "flow_weight": np.array(weights, dtype=np.float64),
+        "flow_routing": np.array(routings, dtype=np.int32),
+    }
