@@ -1,0 +1,1 @@
+"""The ComponentGraph resource. One model validates files and generates the CRD."""

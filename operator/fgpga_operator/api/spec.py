@@ -1,0 +1,212 @@
+"""What a user asks for. Field docstrings become the CRD's descriptions."""
+
+import re
+from collections import Counter
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    WithJsonSchema,
+    field_validator,
+    model_validator,
+)
+
+from fgpga.errors import did_you_mean
+from fgpga_operator.api.base import KubernetesModel
+
+MAX_COMPONENTS = 10_000
+MAX_FLOWS = 50_000
+MAX_SOLVER_SECONDS = 600
+
+_DNS_LABEL = "[a-z0-9]([-a-z0-9]*[a-z0-9])?"
+_DURATION = r"^(0|([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+)$"
+_UNIT_SECONDS = {"ms": 1e-3, "s": 1.0, "m": 60.0, "h": 3600.0}
+_QUANTITY = r"^([0-9]*[1-9][0-9]*(\.[0-9]*)?|0*\.[0-9]*[1-9][0-9]*)([KMGT]i|[mkMGT]|[eE][0-9])?$"
+
+
+def seconds(duration: str) -> float:
+    parts = re.findall(r"([0-9.]+)(ms|s|m|h)", duration)
+    return sum(float(number) * _UNIT_SECONDS[unit] for number, unit in parts)
+
+
+def _matching(pattern: str, expected: str) -> AfterValidator:
+    def check(value: str) -> str:
+        if not re.fullmatch(pattern, value):
+            raise ValueError(f"expected {expected}, got {value!r}")
+        return value
+
+    return AfterValidator(check)
+
+
+def _text(pattern: str, length: int, expected: str) -> tuple[Any, ...]:
+    schema = {"type": "string", "pattern": pattern, "maxLength": length}
+    return Field(max_length=length), _matching(pattern, expected), WithJsonSchema(schema)
+
+
+def _refuse_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"expected a number, got {str(value).lower()}")
+    return value
+
+
+_NUMBER = BeforeValidator(_refuse_boolean)
+_NAME = _text(rf"^{_DNS_LABEL}(\.{_DNS_LABEL})*$", 253, "lower-case letters, digits, '-' and '.'")
+Name = Annotated[str, *_NAME]
+Duration = Annotated[str, *_text(_DURATION, 32, "a duration such as 500ms, 5s or 1h30m")]
+Count = Annotated[int, Field(ge=1, le=1_000_000), _NUMBER]
+Quantity = Annotated[
+    str,
+    Field(coerce_numbers_to_str=True, max_length=32),
+    _matching(_QUANTITY, "a quantity above zero, such as 100m or 128Mi"),
+    WithJsonSchema(
+        {
+            "x-kubernetes-int-or-string": True,
+            "pattern": _QUANTITY,
+            "maxLength": 32,
+            "minimum": 1,
+        }
+    ),
+]
+
+
+class SpecModel(KubernetesModel):
+    model_config = ConfigDict(extra="forbid")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_unknown_fields(cls, value: Any) -> Any:
+        if isinstance(value, dict):
+            known = [field.alias or name for name, field in cls.model_fields.items()]
+            for key in value:
+                if key not in known:
+                    raise ValueError(f"unknown field {key!r}{did_you_mean(key, known)}")
+        return value
+
+
+class WorkloadReference(SpecModel):
+    kind: Literal["Deployment", "StatefulSet"] = "Deployment"
+    """The workload's kind."""
+    name: Name | None = None
+    """The workload's name. Defaults to the component's."""
+    namespace: Name | None = None
+    """Defaults to the graph's. A workload in another namespace attracts others but never moves."""
+
+
+class Component(SpecModel):
+    name: Name
+    """The name that flows use."""
+    workload: WorkloadReference = WorkloadReference()
+    """The workload that runs it. Defaults to the Deployment of the same name."""
+    movable: bool = True
+    """Set to false to leave its pods where they are. They still attract their peers."""
+    max_per_node: Count | None = None
+    """The most replicas to plan on one node."""
+    max_per_zone: Count | None = None
+    """The most replicas to plan in one zone."""
+
+
+class Flow(SpecModel):
+    caller: Name = Field(alias="from")
+    """The calling component."""
+    callee: Name = Field(alias="to")
+    """The component that is called."""
+    weight: Annotated[float, Field(ge=0, le=1e15), _NUMBER]
+    """Traffic per second, in trafficUnit. Flows between the same two components add up."""
+
+
+class Disruption(SpecModel):
+    min_improvement: Annotated[float, Field(ge=0, le=100), _NUMBER] = 10
+    """Pods move only for a saving above this per cent of the current cost."""
+    max_moves: Annotated[int, Field(ge=0, le=1_000_000), _NUMBER] = 20
+    """The most pods that one plan sends to another node."""
+    max_concurrent: Count = 1
+    """An upper limit on moves under way. Workloads mode never runs more than one rollout."""
+    cooldown: Duration = "10m"
+    """The pause between one plan's last rollout and the next plan. Editing the spec skips it."""
+
+
+class Solver(SpecModel):
+    algorithm: Literal["tuned", "paper", "annealing"] = "tuned"
+    """The search: tuned, the paper's genetic algorithm, or its annealing baseline."""
+    time_limit: Duration = Field(
+        "5s",
+        json_schema_extra={
+            "x-kubernetes-validations": [
+                {
+                    "rule": "duration(self) >= duration('1ms') && "
+                    f"duration(self) <= duration('{MAX_SOLVER_SECONDS}s')",
+                    "message": "must be from 1ms to 10m",
+                }
+            ]
+        },
+    )
+    """The longest that one search runs, from 1ms to 10m."""
+    seed: Annotated[int, Field(ge=0, le=2**31 - 1), _NUMBER] = 0
+    """Seeds the search's random numbers."""
+
+    @field_validator("time_limit")
+    @classmethod
+    def _bound_time_limit(cls, value: str) -> str:
+        if not 1e-3 <= seconds(value) <= MAX_SOLVER_SECONDS:
+            raise ValueError(f"must be from 1ms to 10m, got {value!r}")
+        return value
+
+
+class DefaultRequests(SpecModel):
+    cpu: Quantity = "100m"
+    """Assumed for a pod that requests no CPU."""
+    memory: Quantity = "128Mi"
+    """Assumed for a pod that requests no memory."""
+
+
+class Spec(SpecModel):
+    mode: Literal["Recommend", "Workloads"]
+    """Recommend only reports the plan. Workloads also writes preferred node affinity into pod
+    templates, one rollout at a time."""
+    objective: Literal["Latency", "CrossZoneTraffic"] = "Latency"
+    """Latency minimises weight times round trip in milliseconds. CrossZoneTraffic minimises the
+    weight that crosses a zone, and latency breaks ties."""
+    traffic_unit: Literal["Requests", "Bytes"] = "Requests"
+    """What a flow's weight counts, per second."""
+    components: tuple[Component, ...] = Field(
+        (),
+        max_length=MAX_COMPONENTS,
+        json_schema_extra={"x-kubernetes-list-type": "map", "x-kubernetes-list-map-keys": ["name"]},
+    )
+    """Settings for components. A name that is only in flows is the Deployment of that name."""
+    flows: tuple[Flow, ...] = Field(max_length=MAX_FLOWS)
+    """Who calls whom, and how much."""
+    spread: Literal["Zones", "Nodes", "None"] = "Zones"
+    """Zones plans at most half of a component's replicas, rounded up, in any zone and on any node,
+    as far as its allowed nodes permit. Nodes is that rule for nodes alone."""
+    node_selector: dict[str, str] = Field({}, max_length=64)
+    """Plan only onto nodes with these labels."""
+    max_node_utilization: Annotated[float, Field(ge=1, le=100), _NUMBER] = 90
+    """Plans fill a node to at most this per cent of allocatable. It never forces a move."""
+    default_requests: DefaultRequests = DefaultRequests()
+    """The size of pods without requests, which would otherwise all fit on one node."""
+    disruption: Disruption = Disruption()
+    """Limits on moving pods."""
+    solver: Solver = Solver()
+    """How the plan is searched for."""
+
+    @model_validator(mode="after")
+    def _refuse_duplicate_names(self) -> Self:
+        for name, uses in Counter(component.name for component in self.components).items():
+            if uses > 1:
+                raise ValueError(f"components: duplicate name {name!r}")
+        return self
+
+    @cached_property
+    def all_components(self) -> tuple[Component, ...]:
+        """The listed components, then those that only flows name."""
+        components = {component.name: component for component in self.components}
+        for flow in self.flows:
+            for name in flow.caller, flow.callee:
+                if name not in components:
+                    components[name] = Component(name=name)
+        return tuple(components.values())

@@ -1,0 +1,1 @@
+"""The fgpga command. Heavy imports wait until a command needs them."""

@@ -1,0 +1,47 @@
+"""The command's entry point."""
+
+import logging
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from fgpga_operator.cli.daemons import operator, probe
+from fgpga_operator.cli.exits import Exit, complain
+from fgpga_operator.cli.plan import plan
+from fgpga_operator.cli.solve import generate, solve
+
+app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for _command in plan, solve, generate, operator, probe:
+    app.command()(_command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"fgpga {version('fgpga')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Puts Kubernetes services that talk to each other close together."""
+    logging.basicConfig(format="fgpga: %(message)s")
+    logging.getLogger("fgpga").setLevel(logging.INFO)
+
+
+def main() -> None:
+    try:
+        app()
+    except Exception as error:
+        if os.environ.get("FGPGA_TRACEBACK"):
+            raise
+        complain(f"internal error: {error!r}. Set FGPGA_TRACEBACK=1 for details to report.")
+        sys.exit(Exit.INTERNAL_ERROR)

@@ -1,0 +1,1 @@
+"""From the API, files and probes to a snapshot."""

@@ -1,0 +1,134 @@
+"""A snapshot from Kubernetes manifests."""
+
+import reprlib
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from fgpga.errors import did_you_mean
+from fgpga.text import decode
+from fgpga_operator.api import names
+from fgpga_operator.observe.documents import parse_documents
+from fgpga_operator.observe.records import API_GROUPS, Record, assemble, to_record
+from fgpga_operator.snapshot import Graph, GraphKey, Node, Pod, Snapshot
+
+_SUFFIXES = (".yaml", ".yml", ".json")
+_GRAPH_FIELDS = ("apiVersion", "kind", "metadata", "spec", "status")
+
+
+class InputError(Exception):
+    """Bad input. The message names the file, and the object and field where there is one."""
+
+
+def read_snapshot(
+    paths: Sequence[str], namespace: str = "default"
+) -> tuple[Snapshot, Mapping[GraphKey, str]]:
+    """Read files, folders and `-`. Also returns the file that each graph came from."""
+    found: dict[str, tuple[Record, str]] = {}
+    for path in _expand(paths):
+        source = source_name(path)
+        try:
+            raw = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
+            for record in _records(parse_documents(decode(raw)), namespace):
+                earlier, earlier_source = found.setdefault(_identity(record), (record, source))
+                if earlier != record:
+                    raise ValueError(
+                        f"{_identity(record)}: metadata.name: duplicate name, "
+                        f"also defined in {earlier_source}"
+                    )
+        except OSError as error:
+            raise InputError(f"{source}: {error.strerror}") from None
+        except ValueError as error:
+            raise InputError(f"{source}: {error}") from None
+    sources = {record.key: source for record, source in found.values() if isinstance(record, Graph)}
+    return assemble((record for record, _ in found.values()), datetime.now(UTC)), sources
+
+
+def source_name(path: str) -> str:
+    return "standard input" if path == "-" else path
+
+
+def _expand(paths: Sequence[str]) -> Iterator[str]:
+    for path in dict.fromkeys(paths):
+        if path == "-" or not Path(path).is_dir():
+            yield path
+            continue
+        files = [
+            str(file)
+            for file in sorted(Path(path).rglob("*"))
+            if file.suffix.lower() in _SUFFIXES
+            and file.is_file()
+            and not any(part.startswith(".") for part in file.relative_to(path).parts)
+        ]
+        if not files:
+            raise InputError(f"{path}: holds no {', '.join(_SUFFIXES)} files")
+        yield from files
+
+
+def _records(documents: list[Any], namespace: str) -> Iterator[Record]:
+    for kind, body in _objects(documents):
+        metadata = body.get("metadata")
+        name = metadata.get("name") if isinstance(metadata, dict) else None
+        try:
+            if _is_read(kind, body) and (record := to_record(kind, body, namespace)):
+                _check(record)
+                yield record
+        except ValueError as error:
+            label = name if isinstance(name, str) else reprlib.repr(name)
+            raise ValueError(f"{kind} {label if name else 'without a name'}: {error}") from None
+
+
+def _objects(documents: list[Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Unwrap lists. The items of a typed list, such as a PodList, name no kind of their own."""
+    stack = [(document, "") for document in reversed(documents)]
+    opened: set[int] = set()  # with YAML aliases, a list can hold itself
+    while stack:
+        value, implied_kind = stack.pop()
+        if not isinstance(value, dict | list):
+            raise ValueError(f"expected a Kubernetes object, got {reprlib.repr(value)}")
+        kind = "List" if isinstance(value, list) else value.get("kind") or implied_kind
+        if not isinstance(kind, str):
+            raise ValueError(f"kind: expected a string, got {reprlib.repr(kind)}")
+        if isinstance(value, dict) and not (kind.endswith("List") and "items" in value):
+            yield kind, value
+        elif id(value) not in opened:
+            opened.add(id(value))
+            items = value if isinstance(value, list) else value["items"] or []
+            if not isinstance(items, list):
+                raise ValueError(f"{kind}: items: expected a list, got {reprlib.repr(items)}")
+            stack += [(item, kind.removesuffix("List")) for item in reversed(items) if item]
+
+
+def _is_read(kind: str, body: dict[str, Any]) -> bool:
+    api_version = body.get("apiVersion")
+    if not isinstance(api_version, str | None):
+        raise ValueError(f"apiVersion: expected a string, got {reprlib.repr(api_version)}")
+    group = api_version.rpartition("/")[0] if api_version else API_GROUPS.get(kind)
+    if kind != names.KIND and group != names.GROUP:
+        return kind in API_GROUPS and API_GROUPS[kind] == group
+    if kind != names.KIND:
+        raise ValueError(f"kind: {names.GROUP} has only {names.KIND}")
+    if api_version != names.API_VERSION:
+        raise ValueError(f"apiVersion: expected {names.API_VERSION}, got {api_version!r}")
+    for key in body:
+        if key not in _GRAPH_FIELDS:
+            raise ValueError(f"unknown field {key!r}{did_you_mean(key, _GRAPH_FIELDS)}")
+    return True
+
+
+def _check(record: Record) -> None:
+    """Faults that a live cluster reports in a condition, or cannot have."""
+    if isinstance(record, Graph) and record.spec is None:
+        raise ValueError(record.spec_error)
+    if isinstance(record, Node) and record.allocatable.keys() == {"pods"} and record.ready:
+        raise ValueError("status.allocatable: is required, with the node's cpu and memory")
+
+
+def _identity(record: Record) -> str:
+    if isinstance(record, Node):
+        return f"Node {record.name}"
+    if isinstance(record, Pod):
+        return f"Pod {record.namespace}/{record.name}"
+    return f"{names.KIND} {record.key}" if isinstance(record, Graph) else str(record.key)

@@ -1,0 +1,237 @@
+"""The parts of Kubernetes' own objects that are read. Other fields are ignored."""
+
+from functools import lru_cache
+from typing import Annotated, Any, Literal
+
+from kubernetes.utils.quantity import parse_quantity
+from pydantic import AwareDatetime, BeforeValidator, Field
+
+from fgpga_operator.api.base import KubernetesModel
+
+
+@lru_cache(maxsize=4096)
+def _parse_quantity(text: str) -> float:
+    try:
+        amount = float(parse_quantity(text))
+    except (ValueError, ArithmeticError):
+        amount = -1.0
+    if not 0 <= amount <= 1e30:
+        raise ValueError(f"expected a quantity such as 500m or 1Gi, got {text[:40]!r}")
+    return amount
+
+
+def quantity(value: Any) -> float:
+    return _parse_quantity("0" if value is None else str(value))
+
+
+Amounts = dict[str, Annotated[float, BeforeValidator(quantity)]]
+Labels = dict[str, Annotated[str, BeforeValidator(lambda value: "" if value is None else value)]]
+
+
+class OwnerReference(KubernetesModel):
+    kind: str
+    name: str
+    controller: bool = False
+
+
+class TemplateMetadata(KubernetesModel):
+    labels: Labels = Field(default_factory=dict)
+    annotations: dict[str, Any] = Field(default_factory=dict)
+
+
+class Metadata(TemplateMetadata):
+    name: str = Field(min_length=1)
+    namespace: str = ""
+    uid: str = ""
+    resource_version: str = Field("", coerce_numbers_to_str=True)
+    generation: int | None = None
+    creation_timestamp: AwareDatetime | None = None
+    deletion_timestamp: AwareDatetime | None = None
+    owner_references: tuple[OwnerReference, ...] = ()
+    finalizers: tuple[str, ...] = ()
+
+
+class Condition(KubernetesModel):
+    type: str
+    # Unquoted, YAML reads True as a boolean.
+    status: Annotated[str, BeforeValidator(str)] = ""
+    reason: str = ""
+
+
+class Expression(KubernetesModel):
+    key: str
+    operator: Literal["In", "NotIn", "Exists", "DoesNotExist", "Gt", "Lt"]
+    values: tuple[str, ...] = ()
+
+
+class LabelSelector(KubernetesModel):
+    match_labels: Labels = {}
+    match_expressions: tuple[Expression, ...] = ()
+
+
+class NodeSelectorTerm(KubernetesModel):
+    match_expressions: tuple[Expression, ...] = ()
+    match_fields: tuple[Expression, ...] = ()
+
+
+class NodeSelector(KubernetesModel):
+    node_selector_terms: tuple[NodeSelectorTerm, ...] = ()
+
+
+class NodeAffinity(KubernetesModel):
+    required: NodeSelector | None = Field(
+        None, alias="requiredDuringSchedulingIgnoredDuringExecution"
+    )
+    preferred: tuple[Any, ...] = Field((), alias="preferredDuringSchedulingIgnoredDuringExecution")
+
+
+class PodAffinityTerm(KubernetesModel):
+    topology_key: str = ""
+    label_selector: LabelSelector | None = None
+
+
+class PodAffinity(KubernetesModel):
+    required: tuple[PodAffinityTerm, ...] = Field(
+        (), alias="requiredDuringSchedulingIgnoredDuringExecution"
+    )
+
+
+class Affinity(KubernetesModel):
+    node_affinity: NodeAffinity = NodeAffinity()
+    pod_affinity: PodAffinity = PodAffinity()
+    pod_anti_affinity: PodAffinity = PodAffinity()
+
+
+class Taint(KubernetesModel):
+    key: str = ""
+    value: str = ""
+    effect: str = ""
+
+
+class Toleration(Taint):
+    operator: str = "Equal"
+
+
+class SpreadConstraint(KubernetesModel):
+    when_unsatisfiable: str = "DoNotSchedule"
+
+
+class Requirements(KubernetesModel):
+    requests: Amounts = Field(default_factory=dict)
+    limits: Amounts = Field(default_factory=dict)
+
+
+class Port(KubernetesModel):
+    host_port: int = 0
+
+
+class Container(KubernetesModel):
+    name: str = ""
+    resources: Requirements = Requirements()
+    restart_policy: str = ""
+
+
+class TemplateContainer(Container):
+    ports: tuple[Port, ...] = ()
+
+
+class PodSpec(KubernetesModel):
+    node_name: str = ""
+    containers: tuple[Container, ...] = ()
+    init_containers: tuple[Container, ...] = ()
+    resources: Requirements = Requirements()
+    overhead: Amounts = Field(default_factory=dict)
+
+
+class TemplateSpec(PodSpec):
+    containers: tuple[TemplateContainer, ...] = ()
+    init_containers: tuple[TemplateContainer, ...] = ()
+    node_selector: Labels = {}
+    affinity: Affinity = Affinity()
+    tolerations: tuple[Toleration, ...] = ()
+    topology_spread_constraints: tuple[SpreadConstraint, ...] = ()
+    volumes: tuple[dict[str, Any], ...] = ()
+    resource_claims: tuple[Any, ...] = ()
+    host_network: bool = False
+    scheduler_name: str = ""
+
+
+class ContainerStatus(KubernetesModel):
+    name: str = ""
+    allocated_resources: Amounts | None = None
+    resources: Requirements | None = None
+
+
+class PodStatus(KubernetesModel):
+    phase: str = ""
+    conditions: tuple[Condition, ...] = ()
+    container_statuses: tuple[ContainerStatus, ...] = ()
+    init_container_statuses: tuple[ContainerStatus, ...] = ()
+
+
+class Pod(KubernetesModel):
+    metadata: Metadata
+    spec: PodSpec = PodSpec()
+    status: PodStatus = PodStatus()
+
+
+class NodeSpec(KubernetesModel):
+    unschedulable: bool = False
+    taints: tuple[Taint, ...] = ()
+
+
+class NodeStatus(KubernetesModel):
+    allocatable: Amounts = {}
+    capacity: Amounts = {}
+    conditions: tuple[Condition, ...] = ()
+
+
+class Node(KubernetesModel):
+    metadata: Metadata
+    spec: NodeSpec = NodeSpec()
+    status: NodeStatus = NodeStatus()
+
+
+class Template(KubernetesModel):
+    metadata: TemplateMetadata = TemplateMetadata()
+    spec: TemplateSpec
+
+
+class RollingUpdate(KubernetesModel):
+    max_surge: int | str = "25%"
+    partition: int = 0
+
+
+class Strategy(KubernetesModel):
+    type: str = "RollingUpdate"
+    rolling_update: RollingUpdate = RollingUpdate()
+
+
+class WorkloadSpec(KubernetesModel):
+    replicas: int = Field(1, ge=0)
+    selector: LabelSelector = LabelSelector()
+    template: Template
+    paused: bool = False
+    strategy: Strategy = Strategy()
+    update_strategy: Strategy = Strategy()
+    volume_claim_templates: tuple[Any, ...] = ()
+
+
+class WorkloadStatus(KubernetesModel):
+    observed_generation: int = 0
+    replicas: int = 0
+    updated_replicas: int = 0
+    available_replicas: int = 0
+    conditions: tuple[Condition, ...] = ()
+
+
+class Workload(KubernetesModel):
+    metadata: Metadata
+    spec: WorkloadSpec
+    status: WorkloadStatus = WorkloadStatus()
+
+
+class Graph(KubernetesModel):
+    metadata: Metadata
+    spec: Any = None
+    status: Any = None

@@ -1,0 +1,141 @@
+"""Chooses a graph's plan. The operator and `fgpga plan` both come through here.
+
+`search` is slow and `choose` is quick, so the operator can search on one snapshot and choose on a
+fresher one.
+"""
+
+import threading
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import fgpga
+from fgpga import Placement
+from fgpga_operator.api.spec import Solver, seconds
+from fgpga_operator.api.status import Reason
+from fgpga_operator.planning.members import UnplannableError
+from fgpga_operator.planning.plan import Plan, Verdict, moves_to, saving
+from fgpga_operator.planning.problem import price, search_problem
+from fgpga_operator.planning.scene import Scene
+from fgpga_operator.snapshot import Graph, Snapshot
+
+_ROUNDING_PERCENT = 1e-7
+
+
+def plan_in_turn(snapshot: Snapshot, chosen: list[Graph]) -> Iterator[tuple[Graph, Plan | Verdict]]:
+    """Oldest first, each seeing the room that the plans before it reserve."""
+    for graph in sorted(chosen, key=lambda graph: graph.seniority):
+        outcome: Plan | Verdict | None
+        try:
+            scene = Scene(snapshot, graph)
+            found = (
+                search(search_problem(scene), scene.spec.solver) if needs_search(scene) else None
+            )
+            outcome = choose(scene, found)
+        except UnplannableError as error:
+            outcome = Verdict(error.reason, str(error))
+        assert outcome is not None, "a placement holds in the scene that it was found in"
+        yield graph, outcome
+        placement = outcome.placement if isinstance(outcome, Plan) else None
+        planned = replace(graph, status=graph.status.model_copy(update={"placement": placement}))
+        snapshot = replace(snapshot, graphs={**snapshot.graphs, graph.key: planned})
+
+
+def needs_search(scene: Scene) -> bool:
+    """A plan that still holds is not questioned while pods are in motion."""
+    in_motion = is_under_way(scene.graph) or not all(m.is_steady for m in scene.movable)
+    return not (in_motion and standing_plan(scene) is not None)
+
+
+def search(
+    problem: Mapping[str, Any], solver: Solver, stop: threading.Event | None = None
+) -> Placement | Verdict:
+    try:
+        return fgpga.solve(
+            problem,
+            algorithm=solver.algorithm,
+            time_limit=seconds(solver.time_limit),
+            seed=solver.seed,
+            stop=stop,
+        ).placement
+    except fgpga.InfeasibleError as error:
+        return Verdict(
+            Reason.DOES_NOT_FIT,
+            f"{error}. A node's room is maxNodeUtilization of its allocatable, less other pods; "
+            "selectors, taints, cordons and spread limit the nodes.",
+        )
+    except fgpga.ProblemError as error:
+        return Verdict(Reason.INVALID_SPEC, f"The graph is beyond the solver's limits: {error}")
+
+
+def choose(scene: Scene, found: Placement | Verdict | None) -> Plan | Verdict | None:
+    """Pick between the plan in status, the search's result and staying put.
+
+    Returns None if the cluster has changed so much that another search is needed.
+    """
+    best = standing_plan(scene)
+    if best is not None and is_under_way(scene.graph):
+        return _describe(scene, best)
+    fresh = scene.completed(found) if isinstance(found, Mapping) and _holds(scene, found) else None
+    if fresh is not None and (best is None or _replaces(scene, fresh, best)):
+        best = fresh
+    if best is None:
+        return found if isinstance(found, Verdict) else None
+
+    plan = _describe(scene, best)
+    if plan.worth_applying or plan.before is None or not scene.accepts(scene.current):
+        return plan
+    rival = plan.after if fresh is None else price(scene, fresh)
+    declined = saving(plan.before.cost, min(rival.cost, plan.after.cost))
+    stay = _describe(scene, scene.current)
+    return replace(stay, declined_saving=declined if declined > _ROUNDING_PERCENT else None)
+
+
+def is_under_way(graph: Graph) -> bool:
+    return graph.progress.active and graph.progress.generation == graph.generation
+
+
+def standing_plan(scene: Scene) -> Placement | None:
+    """The plan in status, if it was made for this spec and still holds."""
+    graph = scene.graph
+    placement = graph.status.placement
+    if placement is None or graph.status.observed_generation != graph.generation:
+        return None
+    holds = scene.accepts(placement) if is_under_way(graph) else _holds(scene, placement)
+    return scene.completed(placement) if holds else None
+
+
+def _holds(scene: Scene, placement: Placement) -> bool:
+    return (
+        scene.accepts(placement)
+        and len(moves_to(placement, scene.movable)) <= scene.spec.disruption.max_moves
+    )
+
+
+def _replaces(scene: Scene, fresh: Placement, standing: Placement) -> bool:
+    """Only a clear gain unseats a plan, or the operator would chase its own search's noise."""
+    old_cost, new_cost = price(scene, standing).cost, price(scene, fresh).cost
+    if _is_worth(scene, saving(old_cost, new_cost)):
+        return True
+    if scene.graph.progress.attempts or new_cost > old_cost:
+        return False
+    return len(moves_to(fresh, scene.movable)) < len(moves_to(standing, scene.movable))
+
+
+def _is_worth(scene: Scene, gain: float) -> bool:
+    return gain > scene.spec.disruption.min_improvement + _ROUNDING_PERCENT
+
+
+def _describe(scene: Scene, placement: Placement) -> Plan:
+    before = price(scene, scene.current) if scene.is_placed else None
+    after = price(scene, placement)
+    return Plan(
+        placement=placement,
+        current=scene.current,
+        moves=moves_to(placement, scene.movable),
+        before=before,
+        after=after,
+        pinned={member.name: member.pinned for member in scene.members if member.pinned},
+        worth_applying=before is not None and _is_worth(scene, saving(before.cost, after.cost)),
+        declined_saving=None,
+    )

@@ -1,0 +1,257 @@
+"""Decides the one next write to a workload, or why there is none."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any, NamedTuple
+
+from fgpga_operator.api.spec import seconds
+from fgpga_operator.api.status import Progress, Reason, Rollout
+from fgpga_operator.planning.members import Member
+from fgpga_operator.planning.ordering import Ordering
+from fgpga_operator.planning.plan import Plan, Verdict
+from fgpga_operator.planning.planner import is_under_way
+from fgpga_operator.planning.scene import Scene
+from fgpga_operator.snapshot import Graph, Snapshot, Workload, WorkloadKey
+
+_MOST_ATTEMPTS = 2
+_STALLED_AFTER = timedelta(minutes=10)
+_TERMINATION_POLL_SECONDS = 3.0
+_MOST_NAMES = 5
+
+
+class Patch(NamedTuple):
+    workload: Workload
+    hostnames: tuple[str, ...] | None
+    """The nodes to prefer, or None to remove the graph's affinity."""
+    provisional: bool = False
+    moves: int = 0
+
+
+@dataclass(frozen=True)
+class Step:
+    verdict: Verdict
+    progress: Progress
+    """To be stored before the patch is made."""
+    patch: Patch | None = None
+    look_again_in: float | None = None
+
+
+def resting_verdict(plan: Plan, graph: Graph) -> Verdict | None:
+    """Why nothing is left to do about a plan, if that can be told without looking at rollouts."""
+    assert graph.spec is not None
+    threshold = f"minImprovement ({graph.spec.disruption.min_improvement:g}%)"
+    if plan.placement == plan.current:
+        declined = plan.declined_saving
+        note = f" Moving would save {declined:.1f}%, not above {threshold}." if declined else ""
+        return Verdict(Reason.ON_PLAN, f"Every pod is where the plan wants it.{note}")
+    if graph.spec.mode == "Recommend":
+        return Verdict(Reason.RECOMMEND_ONLY, "Mode Recommend changes no workload.")
+    if plan.saving is not None and not plan.worth_applying and not is_under_way(graph):
+        return Verdict(
+            Reason.BELOW_MIN_IMPROVEMENT,
+            "The pods break a rule of the graph, such as spread or an allowed node, but the plan "
+            f"that keeps the rules saves {plan.saving:.1f}%, not above {threshold}.",
+        )
+    return None
+
+
+def marked_workloads(snapshot: Snapshot, graph: Graph) -> list[Workload]:
+    return [
+        workload
+        for key, workload in sorted(snapshot.workloads.items())
+        if key.namespace == graph.key.namespace
+        and workload.mark
+        and workload.mark.graph == graph.key.name
+    ]
+
+
+def release_step(snapshot: Snapshot, graph: Graph, keep: frozenset[WorkloadKey]) -> Step | None:
+    """Remove the graph's affinity from all but the given workloads, one rollout at a time."""
+    unwanted = [w for w in marked_workloads(snapshot, graph) if w.key not in keep]
+    if not unwanted:
+        return None
+    progress = graph.progress.model_copy(update={"active": False})
+    rolling = _rolling(snapshot, graph)
+    if rolling and rolling not in unwanted and (wait := _patience(snapshot, graph, rolling)):
+        message = f"Waiting for {rolling.key} to roll out before the next of {len(unwanted)}."
+        return Step(Verdict(Reason.REMOVING_AFFINITY, message), progress, look_again_in=wait)
+
+    workload = rolling if rolling in unwanted else unwanted[0]
+    assert workload is not None
+    # A workload that was failing already may never finish a rollout, so nothing waits for it.
+    if workload.settled or workload is rolling:
+        progress = _recording(progress, snapshot, workload, None)
+    message = f"Removing the graph's affinity from {workload.key}."
+    return Step(Verdict(Reason.REMOVING_AFFINITY, message), progress, Patch(workload, None))
+
+
+def next_step(scene: Scene, plan: Plan) -> Step:
+    snapshot, graph = scene.snapshot, scene.graph
+    if release := release_step(snapshot, graph, keep=graph.workload_keys):
+        return release
+
+    progress = _carried_progress(scene, plan)
+    resting = resting_verdict(plan, graph)
+    if scene.spec.mode == "Recommend":
+        assert resting is not None
+        return Step(resting, _finished(progress, ()))
+    if waiting := _waiting(scene, plan, progress):
+        return waiting
+
+    # Affinity names a set of nodes, so a rollout cannot mend counts within the right set.
+    strays = [m for m in scene.movable if m.current.keys() != plan.placement[m.name].keys()]
+    if resting or not (progress.active or plan.worth_applying):
+        return Step(resting or _off_plan(plan), _finished(progress, strays))
+    pending = [member for member in strays if _may_try(scene, plan, progress, member)]
+    step = _rollout_step(scene, plan, progress, pending)
+    if step is None:
+        return Step(_off_plan(plan), _finished(progress, strays))
+    return step if progress.active else _cooling_down(scene, progress) or step
+
+
+def _carried_progress(scene: Scene, plan: Plan) -> Progress:
+    """Attempts count for one placement only, and only those whose patch arrived."""
+    graph = scene.graph
+    progress, earlier = graph.progress, graph.status.placement or {}
+    same_plan = all(earlier.get(m.name) == plan.placement[m.name] for m in scene.movable)
+    if not same_plan or progress.generation != graph.generation:
+        return progress.model_copy(update={"active": False, "attempts": {}})
+    last, workload = progress.last_rollout, _last_patched(scene.snapshot, graph)
+    if last and last.component and workload and workload.generation == last.from_generation:
+        attempts = dict(progress.attempts)
+        attempts[last.component] = max(attempts.get(last.component, 0) - 1, 0)
+        return progress.model_copy(update={"attempts": attempts, "last_rollout": None})
+    return progress
+
+
+def _waiting(scene: Scene, plan: Plan, progress: Progress) -> Step | None:
+    """Nothing is patched while pods are in motion, whoever set them off."""
+    rolling = _rolling(scene.snapshot, scene.graph)
+    if rolling and progress.active:
+        if wait := _patience(scene.snapshot, scene.graph, rolling):
+            return Step(_rolling_out(rolling), progress, look_again_in=wait)
+        message = f"{rolling.key} has not finished its rollout. Nothing else moves until it does."
+        return Step(Verdict(Reason.ROLLOUT_STALLED, message), progress)
+    unsteady = [member.name for member in scene.movable if not member.is_steady]
+    if rolling and not unsteady and _patience(scene.snapshot, scene.graph, rolling):
+        unsteady = [rolling.key.name]
+    if unsteady and (progress.active or plan.placement != plan.current):
+        message = f"Waiting for every replica of {_some(unsteady)} to be up to date and available."
+        return Step(Verdict(Reason.WAITING_FOR_WORKLOADS, message), progress)
+    return None
+
+
+def _may_try(scene: Scene, plan: Plan, progress: Progress, member: Member) -> bool:
+    attempts, mark = progress.attempts.get(member.name, 0), member.workload.mark
+    # The scheduler saw this very preference and had room, so asking again would only restart pods.
+    outvoted = (
+        mark is not None
+        and mark.intact
+        and not mark.provisional
+        and mark.hostnames == _hostnames(scene, plan, member)
+    )
+    return not member.pinned and attempts < (1 if outvoted else _MOST_ATTEMPTS)
+
+
+def _rollout_step(
+    scene: Scene, plan: Plan, progress: Progress, pending: list[Member]
+) -> Step | None:
+    ordering, provisional = Ordering(scene, plan.placement, pending), False
+    member = ordering.with_room()
+    if member is None and pending:
+        nodes = scene.snapshot.nodes
+        # A pod on a dead node may stay terminating for ever.
+        leaving = [p.name for m in scene.movable for p in m.leaving if nodes[p.node or ""].ready]
+        if leaving:
+            message = f"Waiting for {_some(leaving)} to terminate and free room."
+            verdict = Verdict(Reason.WAITING_FOR_WORKLOADS, message)
+            return Step(verdict, progress, look_again_in=_TERMINATION_POLL_SECONDS)
+        member = ordering.with_room_once_old_pods_go()
+    if member is None:
+        untried = [member for member in pending if not progress.attempts.get(member.name)]
+        member, provisional = ordering.in_the_way(untried), True
+    if member is None:
+        return None
+
+    attempts = progress.attempts | {member.name: progress.attempts.get(member.name, 0) + 1}
+    update: dict[str, Any] = {"generation": scene.graph.generation, "active": True}
+    progress = progress.model_copy(update=update | {"attempts": attempts})
+    moves = sum(move.component == member.name for move in plan.moves)
+    return Step(
+        _rolling_out(member.workload),
+        _recording(progress, scene.snapshot, member.workload, member.name),
+        Patch(member.workload, _hostnames(scene, plan, member), provisional, moves),
+    )
+
+
+def _cooling_down(scene: Scene, progress: Progress) -> Step | None:
+    if progress.last_rollout is None or progress.generation != scene.graph.generation:
+        return None
+    cooldown = timedelta(seconds=min(seconds(scene.spec.disruption.cooldown), 1e9))
+    end = progress.last_rollout.started_at + cooldown
+    if end <= scene.snapshot.taken_at:
+        return None
+    message = f"The next plan starts at {end:%Y-%m-%d %H:%M:%S} UTC, after disruption.cooldown."
+    wait = (end - scene.snapshot.taken_at).total_seconds()
+    return Step(Verdict(Reason.COOLING_DOWN, message), progress, look_again_in=wait)
+
+
+def _finished(progress: Progress, strays: Iterable[Member]) -> Progress:
+    """Failed attempts are remembered, so that a workload is not restarted for nothing again."""
+    attempts = {m.name: progress.attempts[m.name] for m in strays if progress.attempts.get(m.name)}
+    return progress.model_copy(update={"active": False, "attempts": attempts})
+
+
+def _recording(
+    progress: Progress, snapshot: Snapshot, workload: Workload, component: str | None
+) -> Progress:
+    rollout = Rollout(
+        kind=workload.key.kind,
+        name=workload.key.name,
+        component=component,
+        from_generation=workload.generation,
+        started_at=snapshot.taken_at.replace(microsecond=0),
+    )
+    return progress.model_copy(update={"last_rollout": rollout})
+
+
+def _last_patched(snapshot: Snapshot, graph: Graph) -> Workload | None:
+    last = graph.progress.last_rollout
+    if last is None:
+        return None
+    return snapshot.workloads.get(WorkloadKey(last.kind, graph.key.namespace, last.name))
+
+
+def _rolling(snapshot: Snapshot, graph: Graph) -> Workload | None:
+    workload = _last_patched(snapshot, graph)
+    return workload if workload and not workload.settled else None
+
+
+def _patience(snapshot: Snapshot, graph: Graph, rolling: Workload) -> float:
+    """Seconds until the last rollout counts as stalled; 0 once it does."""
+    assert graph.progress.last_rollout is not None
+    left = graph.progress.last_rollout.started_at + _STALLED_AFTER - snapshot.taken_at
+    return 0.0 if rolling.stalled else max(left.total_seconds(), 0.0)
+
+
+def _hostnames(scene: Scene, plan: Plan, member: Member) -> tuple[str, ...]:
+    return tuple(sorted(scene.snapshot.nodes[n].hostname for n in plan.placement[member.name]))
+
+
+def _rolling_out(workload: Workload) -> Verdict:
+    return Verdict(Reason.ROLLING_OUT, f"Rolling out {workload.key} onto its planned nodes.")
+
+
+def _off_plan(plan: Plan) -> Verdict:
+    return Verdict(
+        Reason.OFF_PLAN,
+        f"Pods of {_some(move.component for move in plan.moves)} are not on their planned nodes, "
+        "and another rollout would not help: there was no room, or the scheduler chose otherwise.",
+    )
+
+
+def _some(names: Iterable[str]) -> str:
+    unique = list(dict.fromkeys(names))
+    more = len(unique) - _MOST_NAMES
+    return ", ".join(unique[:_MOST_NAMES]) + (f" and {more} more" if more > 0 else "")

@@ -1,0 +1,1 @@
+"""The latency agent that runs on every node."""

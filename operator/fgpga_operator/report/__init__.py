@@ -1,0 +1,1 @@
+"""Tells people about a plan: status, events, metrics and the terminal."""

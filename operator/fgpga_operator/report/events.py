@@ -1,0 +1,74 @@
+"""Kubernetes events for what changed in a graph's status."""
+
+import logging
+from collections.abc import Iterator
+from datetime import UTC, datetime
+
+from fgpga_operator.api import names
+from fgpga_operator.api.status import Condition, Reason, Status
+from fgpga_operator.kube.client import Api, ApiError, path_of
+from fgpga_operator.snapshot import Graph
+
+_log = logging.getLogger(__name__)
+
+_WARNINGS = (
+    Reason.INVALID_SPEC,
+    Reason.WORKLOAD_NOT_FOUND,
+    Reason.DOES_NOT_FIT,
+    Reason.OFF_PLAN,
+    Reason.ROLLOUT_STALLED,
+    Reason.ERROR,
+)
+# For these, another message means another workload. Other messages only quote moving figures.
+_EACH_MESSAGE_IS_NEWS = (Reason.ROLLING_OUT, Reason.WORKLOAD_NOT_FOUND)
+
+
+async def announce(api: Api, graph: Graph, before: Status) -> None:
+    for condition in _news(before, graph.status):
+        await post(api, graph, condition.reason, condition.message)
+
+
+async def post(api: Api, graph: Graph, reason: str, message: str) -> None:
+    """An event that cannot be posted is logged: it must not hold up the work."""
+    is_warning = reason in _WARNINGS
+    _log.log(logging.WARNING if is_warning else logging.INFO, "%s: %s", graph.key, message)
+    now = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}"
+    namespace, name = graph.key
+    event = {
+        "metadata": {"generateName": f"{name[:200].rstrip('.-')}-"},
+        "involvedObject": {
+            "apiVersion": names.API_VERSION,
+            "kind": names.KIND,
+            "namespace": namespace,
+            "name": name,
+            "uid": graph.uid,
+        },
+        "type": "Warning" if is_warning else "Normal",
+        "reason": reason,
+        "message": message,
+        "source": {"component": "fgpga"},
+        "firstTimestamp": now,
+        "lastTimestamp": now,
+        "count": 1,
+    }
+    try:
+        await api.create(path_of("Event", namespace), event)
+    except ApiError as error:
+        _log.warning("%s: an event was lost: %s", graph.key, error)
+
+
+def _news(before: Status, after: Status) -> Iterator[Condition]:
+    old, new = ({c.type: c for c in status.conditions} for status in (before, after))
+    if after.placement not in (None, before.placement) and (
+        after.moves_left or not before.placement
+    ):
+        yield new["Planned"]
+    ready, was = new["Ready"], old.get("Ready")
+    changed = (
+        was is None
+        or was.reason != ready.reason
+        or (was.message != ready.message and ready.reason in _EACH_MESSAGE_IS_NEWS)
+    )
+    # Removals are announced as they are made, not as they are waited for.
+    if changed and ready.reason != Reason.REMOVING_AFFINITY:
+        yield ready

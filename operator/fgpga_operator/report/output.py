@@ -1,0 +1,44 @@
+"""`fgpga plan`'s results, for programs."""
+
+from typing import Any, NamedTuple
+
+from fgpga_operator.api.status import Reason, Status
+from fgpga_operator.planning.plan import Plan, Verdict
+from fgpga_operator.planning.steps import resting_verdict
+from fgpga_operator.report.status import failure_status, plan_status
+from fgpga_operator.snapshot import Graph, Snapshot
+
+
+class Preview(NamedTuple):
+    """A plan that is only shown, with the status that describes it."""
+
+    graph: Graph
+    outcome: Plan | Verdict
+    status: Status
+
+
+def preview(snapshot: Snapshot, graph: Graph, outcome: Plan | Verdict) -> Preview:
+    if isinstance(outcome, Verdict):
+        return Preview(graph, outcome, failure_status(graph, outcome, snapshot.taken_at))
+    verdict = resting_verdict(outcome, graph) or Verdict(
+        Reason.DRY_RUN, "fgpga plan changes nothing; the operator applies plans in mode Workloads."
+    )
+    return Preview(graph, outcome, plan_status(snapshot, graph, outcome, verdict, graph.progress))
+
+
+def as_json(result: Preview) -> dict[str, Any]:
+    graph, outcome, status = result
+    moves = outcome.moves if isinstance(outcome, Plan) else ()
+    return {
+        "namespace": graph.key.namespace,
+        "name": graph.key.name,
+        "currentCost": status.current_cost,
+        "plannedCost": status.planned_cost,
+        "placement": status.placement or {},
+        "moves": [
+            {"component": move.component, "pod": move.pod, "from": move.source, "to": move.target}
+            for move in moves
+        ],
+        "pinned": status.pinned or {},
+        "conditions": [c.model_dump(mode="json", exclude_none=True) for c in status.conditions],
+    }

@@ -1,0 +1,100 @@
+"""A plan and its next step as a ComponentGraph's status."""
+
+from datetime import datetime
+
+from fgpga_operator.api.status import Condition, Progress, Reason, Status
+from fgpga_operator.planning import links
+from fgpga_operator.planning.plan import Plan, Verdict
+from fgpga_operator.snapshot import Graph, Snapshot
+
+_NOTHING_LEFT_TO_DO = (
+    Reason.ON_PLAN,
+    Reason.RECOMMEND_ONLY,
+    Reason.BELOW_MIN_IMPROVEMENT,
+    Reason.OFF_PLAN,
+)
+_LONGEST_MESSAGE = 1000
+
+
+def rounded(value: float) -> float:
+    """Without the noise of floating-point sums, so that status and metrics show one number."""
+    return float(f"{value:.9g}")
+
+
+def plan_status(
+    snapshot: Snapshot, graph: Graph, plan: Plan, verdict: Verdict, progress: Progress
+) -> Status:
+    coverage = links.coverage(snapshot)
+    latency = (
+        f"Latency is measured for {coverage:.0%} of node pairs."
+        if coverage
+        else "Latency is estimated from zone labels."
+    )
+    found = Verdict(Reason.PLAN_FOUND, f"{summary(plan)} {latency}")
+    return Status(
+        observed_generation=graph.generation,
+        current_cost=plan.before and rounded(plan.before.cost),
+        planned_cost=rounded(plan.after.cost),
+        saving_percent=None if plan.saving is None else round(plan.saving, 1) + 0.0,
+        moves_left=len(plan.moves),
+        latency_coverage_percent=round(100 * coverage, 1),
+        placement={name: dict(counts) for name, counts in plan.placement.items()},
+        pinned=dict(plan.pinned) or None,
+        progress=_unless_blank(progress),
+        conditions=_conditions(
+            graph,
+            snapshot.taken_at,
+            Ready=(verdict.reason in _NOTHING_LEFT_TO_DO, verdict),
+            Planned=(True, found),
+            Applied=(verdict.reason == Reason.ON_PLAN, verdict),
+        ),
+    )
+
+
+def failure_status(graph: Graph, failure: Verdict, now: datetime) -> Status:
+    untouched = Verdict(Reason.NO_PLAN, "Without a plan, no workload is changed.")
+    return Status(
+        observed_generation=graph.generation,
+        progress=_unless_blank(graph.progress.model_copy(update={"active": False, "attempts": {}})),
+        conditions=_conditions(
+            graph, now, Ready=(False, failure), Planned=(False, failure), Applied=(False, untouched)
+        ),
+    )
+
+
+def unready_status(graph: Graph, verdict: Verdict, progress: Progress, now: datetime) -> Status:
+    """The status as it stands, but not Ready."""
+    others = (condition for condition in graph.status.conditions if condition.type != "Ready")
+    conditions = (*_conditions(graph, now, Ready=(False, verdict)), *others)
+    update = {"conditions": conditions, "progress": _unless_blank(progress)}
+    return graph.status.model_copy(update=update)
+
+
+def summary(plan: Plan) -> str:
+    if plan.before is None:
+        return f"The plan costs {plan.after.cost:.6g}; not every component is placed yet."
+    if not plan.moves:
+        return f"The plan costs {plan.after.cost:.6g} and moves nothing."
+    pods = "1 pod" if len(plan.moves) == 1 else f"{len(plan.moves)} pods"
+    return f"Moving {pods} takes the cost from {plan.before.cost:.6g} to {plan.after.cost:.6g}."
+
+
+def _unless_blank(progress: Progress) -> Progress | None:
+    return None if progress == Progress() else progress
+
+
+def _conditions(
+    graph: Graph, now: datetime, **verdicts: tuple[bool, Verdict]
+) -> tuple[Condition, ...]:
+    since = {(c.type, c.status == "True"): c.last_transition_time for c in graph.status.conditions}
+    return tuple(
+        Condition(
+            type=kind,
+            status="True" if holds else "False",
+            reason=verdict.reason.value,
+            message=verdict.message[:_LONGEST_MESSAGE],
+            observed_generation=graph.generation,
+            last_transition_time=since.get((kind, holds), now.replace(microsecond=0)),
+        )
+        for kind, (holds, verdict) in verdicts.items()
+    )

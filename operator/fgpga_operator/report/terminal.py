@@ -1,0 +1,119 @@
+"""`fgpga plan`'s results, for people."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+
+from rich.console import Group, RenderableType
+from rich.padding import Padding
+from rich.table import Table
+from rich.text import Text
+
+from fgpga import Placement
+from fgpga_operator.planning.plan import Plan, Verdict
+from fgpga_operator.planning.problem import Traffic
+from fgpga_operator.report.output import Preview
+from fgpga_operator.report.text import printable
+from fgpga_operator.snapshot import Snapshot
+
+
+def render(snapshot: Snapshot, result: Preview) -> RenderableType:
+    graph, outcome, _ = result
+    title = Text(printable(f"ComponentGraph {graph.key}"), "bold")
+    if isinstance(outcome, Verdict):
+        return Group(Text.assemble(title, ": ", (f"no plan ({outcome.reason})", "red")), "")
+    sections = (
+        Padding(s, (1, 0, 0, 2), expand=False) for s in _sections(snapshot, result, outcome)
+    )
+    return Group(Text.assemble(title, ": ", _headline(outcome)), *sections, "")
+
+
+def _headline(plan: Plan) -> Text:
+    if plan.saving is None:
+        return Text("not all placed yet; this is where its pods should go")
+    if not plan.moves:
+        return Text("nothing to move", "green")
+    pods = "1 pod" if len(plan.moves) == 1 else f"{len(plan.moves)} pods"
+    if plan.after.cost > (plan.before or plan.after).cost:
+        return Text(f"moving {pods} would keep the graph's rules, at a higher cost", "yellow")
+    return Text(f"moving {pods} cuts the cost by {plan.saving:.0f}%", "bold green")
+
+
+def _sections(snapshot: Snapshot, result: Preview, plan: Plan) -> Iterator[RenderableType]:
+    yield _figures(result, plan)
+    yield _nodes(snapshot, plan)
+    if plan.moves:
+        table = _table("Pod to move", "From", "To")
+        for move in plan.moves:
+            ends = (_located(snapshot, node) for node in (move.source, move.target))
+            table.add_row(*(Text(printable(cell)) for cell in (move.pod, *ends)))
+        yield table
+    notes = [f"{name} is not moved: {reason}." for name, reason in plan.pinned.items()]
+    notes += [c.message for c in result.status.conditions if c.type == "Applied"]
+    notes.append("Latency is estimated from zone labels.")
+    yield Text("\n".join(map(printable, notes)), "dim")
+
+
+def _figures(result: Preview, plan: Plan) -> Table:
+    spec = result.graph.spec
+    assert spec is not None
+    rate = f"{spec.traffic_unit.lower()}/s"
+    unit = f"{rate} x ms" if spec.objective == "Latency" else f"{rate} across zones"
+
+    def cells(traffic: Traffic | None) -> list[str]:
+        if traffic is None:
+            return ["-"] * 3
+        cost = f"{traffic.cost:,.1f}" if traffic.cost >= 10 else f"{traffic.cost:.3g}"
+        parts = traffic.cross_node, traffic.cross_zone
+        return [cost, *(f"{part / (traffic.total or 1):.0%}" for part in parts)]
+
+    table = _table("", "Before", "After")
+    for column in table.columns[1:]:
+        column.justify = "right"
+    labels = f"Cost ({unit})", "Traffic between nodes", "Traffic between zones"
+    for row in zip(labels, cells(plan.before), cells(plan.after), strict=True):
+        table.add_row(*row)
+    return table
+
+
+def _nodes(snapshot: Snapshot, plan: Plan) -> Table:
+    before, after = _by_node(plan.current), _by_node(plan.placement)
+    table = _table("Zone", "Node", "Before", "After")
+    nodes = (snapshot.nodes[name] for name in before.keys() | after.keys())
+    for node in sorted(nodes, key=lambda node: (node.zone, node.name)):
+        now, then = before.get(node.name, {}), after.get(node.name, {})
+        table.add_row(
+            Text(printable(node.zone or "-")),
+            Text(printable(node.name)),
+            _tenants(now, then, "red"),
+            _tenants(then, now, "green"),
+        )
+    return table
+
+
+def _by_node(placement: Placement) -> Mapping[str, Mapping[str, int]]:
+    nodes: defaultdict[str, dict[str, int]] = defaultdict(dict)
+    for component, counts in sorted(placement.items()):
+        for node, count in counts.items():
+            nodes[node][component] = count
+    return nodes
+
+
+def _tenants(counts: Mapping[str, int], otherwise: Mapping[str, int], colour: str) -> Text:
+    """Those that the other column lacks are coloured."""
+    names = [
+        Text(name + (f"({count})" if count > 1 else ""), colour * (count > otherwise.get(name, 0)))
+        for name, count in counts.items()
+    ]
+    return Text(", ").join(names) if names else Text("-", "dim")
+
+
+def _located(snapshot: Snapshot, name: str) -> str:
+    zone = snapshot.nodes[name].zone
+    return f"{name} ({zone})" if zone else name
+
+
+def _table(*headers: str) -> Table:
+    table = Table(box=None, pad_edge=False, header_style="bold")
+    for header in headers:
+        table.add_column(header, overflow="fold")
+    return table

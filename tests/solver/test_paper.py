@@ -1,0 +1,157 @@
+"""The paper's operators, loop and generator, one by one."""
+
+import math
+import statistics
+from collections import Counter
+
+import numpy as np
+import pytest
+
+import fgpga
+from fgpga.algorithms.evolution import Population, evolve, find_twins
+from fgpga.algorithms.paper import PaperOperators
+from fgpga.algorithms.run import Run
+from fgpga.algorithms.worker import Worker
+from fgpga.kernels.clock import deadline_after, now
+from fgpga.kernels.model import build_model
+from fgpga.kernels.paper import crossover, mutate_greedily, mutate_randomly, tournament
+from fgpga.kernels.rng import new_stream
+from fgpga.kernels.state import become
+from tests.solver import reference
+
+
+def new_worker(document, seed=0):
+    model = build_model(fgpga.parse_problem(document))
+    return Worker(Run(model, seed, 1, None, now(), deadline_after(None)))
+
+
+def random_individual(worker):
+    assert worker.start_at_random()
+    return worker.state.genes.copy(), worker.offer_state()
+
+
+@pytest.fixture(params=["paper", 1, 3, 4])
+def worker(request):
+    if request.param == "paper":
+        return new_worker(fgpga.generate_paper_problem(150))
+    return new_worker(reference.random_problem(request.param, machines=8, components=14, room=2.5))
+
+
+def test_a_tournament_of_five_favours_the_fittest_as_chance_predicts():
+    stream, costs = new_stream(0), np.arange(20.0)
+    wins = Counter(tournament(costs, stream, 5) for _ in range(20_000))
+    assert wins[0] / 20_000 == pytest.approx(1 - (19 / 20) ** 5, abs=0.01)
+
+
+def test_crossover_gives_the_fitter_feasible_child_of_one_cut(worker):
+    model, state = worker.model, worker.state
+    for _ in range(20):
+        (a, cost_a), (b, cost_b) = random_individual(worker), random_individual(worker)
+        prices = np.empty((2, len(a)))
+        cost = crossover(
+            model, state, worker.stream, (a, b), (cost_a, cost_b), prices, worker.run.deadline
+        )
+        child = state.genes.copy()
+        winners = []
+        for cut in range(1, len(a)):
+            children = np.r_[a[:cut], b[cut:]], np.r_[b[:cut], a[cut:]]
+            priced = [(worker.price(c), c) for c in children if become(model, state, c)]
+            winners += [c for price, c in priced if price <= min(p for p, _ in priced) + 1e-6]
+        if not winners:
+            assert cost == math.inf
+        else:
+            assert any((child == winner).all() for winner in winners)
+            assert cost == pytest.approx(worker.price(child))
+
+
+def test_greedy_mutation_gives_a_gene_its_cheapest_feasible_machine(worker):
+    model, state = worker.model, worker.state
+    genes, cost = random_individual(worker)
+    for gene in range(len(genes)):
+        options = []
+        for machine in np.flatnonzero(model.allowed[model.allowed_row[model.owner[gene]]]):
+            trial = genes.copy()
+            trial[gene] = machine
+            options += [worker.price(trial)] if become(model, state, trial) else []
+        become(model, state, genes)
+        prices = np.empty(len(model.zone))
+        cost += mutate_greedily(model, state, gene, gene + 1, prices, worker.run.deadline)
+        genes = state.genes.copy()
+        assert cost == pytest.approx(min(options))
+
+
+def test_random_mutation_moves_one_gene_and_stays_feasible(worker):
+    genes, cost = random_individual(worker)
+    cost += mutate_randomly(worker.model, worker.state, worker.stream, worker.run.deadline)
+    assert (worker.state.genes != genes).sum() == 1
+    assert become(worker.model, worker.state, worker.state.genes)
+    assert cost == pytest.approx(worker.price(worker.state.genes))
+
+
+def test_twins_share_95_per_cent_of_their_genes_and_the_fitter_survives():
+    operators = PaperOperators(new_worker(fgpga.generate_paper_problem(9)), fgpga.PaperParameters())
+    genes = np.zeros((4, 100), dtype=np.int32)
+    genes[1, :5], genes[2, :6], genes[3, :8] = 1, 2, 2
+    assert find_twins(genes, operators, 0.95).tolist() == [False, True, False, True]
+
+
+class Spoilers:
+    """Operators that only ever make things worse, and note what the loop asks of them."""
+
+    def __init__(self, run):
+        self.run, self.renewals, self.fittest_seen = run, [], set()
+
+    def renew(self, population, chosen):
+        self.renewals.append((self.run.generation, int(chosen.sum()), bool(chosen[0])))
+
+    def breed(self, population):
+        self.fittest_seen.add(population.costs[0])
+        return Population(population.genes, population.costs + 1)
+
+    def similarity(self, genes, others):
+        return np.ones(len(others))
+
+
+def test_the_loop_keeps_the_elite_removes_twins_and_restarts_on_schedule():
+    worker = new_worker(fgpga.generate_paper_problem(200))
+    _, cost = random_individual(worker)
+    operators = Spoilers(worker.run)
+    evolve(worker.run, operators, fgpga.PaperParameters(), generations=120)
+    assert operators.fittest_seen == {cost}
+    start, restart, twins = 19, 10, 19
+    assert operators.renewals == [
+        (0, start, False),
+        (50, restart, False),
+        (100, twins, False),
+        (100, restart, False),
+    ]
+
+
+def test_greedy_mutation_converges_sooner_as_in_the_papers_figure_7():
+    def cost(**parameters):
+        problem, chosen = fgpga.generate_paper_problem(300), fgpga.PaperParameters(**parameters)
+        return fgpga.solve(problem, algorithm="paper", generations=30, parameters=chosen).cost
+
+    assert cost() < cost(greedy_sweeps_all_genes=False) < cost(greedy_mutation_rate=0)
+
+
+def test_annealing_cools_to_well_below_a_random_placement():
+    solution = fgpga.solve(fgpga.generate_paper_problem(300), algorithm="annealing", generations=50)
+    assert solution.cost < solution.history[0][2] / 2
+
+
+def test_the_generator_follows_section_5_1():
+    problem = fgpga.generate_paper_problem(1000, seed=3)
+    demands = [component["demand"][0] for component in problem["components"]]
+    capacities = [machine["capacity"][0] for machine in problem["machines"]]
+    ends = [frozenset((flow["from"], flow["to"])) for flow in problem["flows"]]
+    assert statistics.mean(demands) == pytest.approx(10, rel=0.1)
+    assert statistics.mean(f["weight"] for f in problem["flows"]) == pytest.approx(200, rel=0.1)
+    assert set(capacities) <= set(range(100, 801, 100))
+    assert sum(capacities[:-1]) < 1.5 * sum(demands) <= sum(capacities)
+    assert len(set(ends)) == 2000 and all(len(pair) == 2 for pair in ends)
+    # A uniform random graph of mean degree 4 has no vertex near this.
+    assert max(Counter(end for pair in ends for end in pair).values()) > 20
+    link = np.array(problem["linkCost"])
+    assert (link[:, :, None] + link[None] >= link[:, None, :]).all()
+    assert problem == fgpga.generate_paper_problem(1000, seed=3)
