@@ -1,0 +1,42 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: demo test lint unit e2e generate install
+
+demo: install ## Plan the bundled example. Needs no cluster.
+	$(BIN)/fgpga plan --example
+
+test: lint .venv/.dev ## Run every check, the end-to-end tests included.
+	e2e/tools/prepare
+	$(BIN)/pytest
+
+lint: .venv/.dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+unit: .venv/.dev ## The tests that need no cluster.
+	$(BIN)/pytest tests
+
+e2e: .venv/.dev
+	e2e/tools/prepare
+	$(BIN)/pytest e2e
+
+generate: install ## Rewrite the CRD and manifests/ from the models and the chart.
+	$(BIN)/python -m fgpga_operator.api.crd > manifests/crd.yaml
+	cp manifests/crd.yaml charts/fgpga/templates/crd.yaml
+	manifests/render > manifests/install.yaml
+
+install: .venv/.installed
+
+.venv/.installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fgpga needs Python 3.11 or later; choose one with make PYTHON=...")'
+	$(PYTHON) -m venv .venv
+	$(PIP) --editable .
+	@touch $@
+
+.venv/.dev: .venv/.installed
+	$(PIP) --editable '.[dev]'
+	@touch $@

@@ -1,0 +1,72 @@
+{{- define "fgpga.name" -}}
+{{- ternary .Release.Name (printf "%s-fgpga" .Release.Name) (contains "fgpga" .Release.Name) | trunc 54 | trimSuffix "-" -}}
+{{- end }}
+
+{{/* These take (list . COMPONENT). */}}
+{{- define "fgpga.selectorLabels" -}}
+app.kubernetes.io/name: fgpga
+app.kubernetes.io/instance: {{ (first .).Release.Name | quote }}
+app.kubernetes.io/component: {{ last . }}
+{{- end }}
+
+{{- define "fgpga.metadata" -}}
+name: {{ include "fgpga.name" (first .) }}-{{ last . }}
+labels:
+  {{- include "fgpga.selectorLabels" . | nindent 2 }}
+  app.kubernetes.io/version: {{ (first .).Chart.AppVersion | quote }}
+{{- end }}
+
+{{- define "fgpga.namespacedMetadata" -}}
+{{ include "fgpga.metadata" . }}
+namespace: {{ (first .).Release.Namespace | quote }}
+{{- end }}
+
+{{- define "fgpga.podSettings" -}}
+{{- $values := index (first .).Values (last .) -}}
+serviceAccountName: {{ include "fgpga.name" (first .) }}-{{ last . }}
+securityContext:
+  runAsNonRoot: true
+  runAsUser: 65532
+  runAsGroup: 65532
+  seccompProfile: {type: RuntimeDefault}
+nodeSelector:
+  {{- merge (dict) ($values.nodeSelector | default dict) (dict "kubernetes.io/os" "linux") | toYaml | nindent 2 }}
+{{- with $values.tolerations }}
+tolerations:
+  {{- toYaml . | nindent 2 }}
+{{- end }}
+{{- with (first .).Values.imagePullSecrets }}
+imagePullSecrets:
+  {{- toYaml . | nindent 2 }}
+{{- end }}
+{{- end }}
+
+{{- define "fgpga.containerSettings" -}}
+{{- $values := index (first .).Values (last .) -}}
+{{- $image := (first .).Values.image -}}
+image: {{ printf "%s:%s" $image.repository ($image.tag | default (first .).Chart.AppVersion) | quote }}
+imagePullPolicy: {{ $image.pullPolicy }}
+ports:
+  - {name: metrics, containerPort: {{ $values.port }}}
+livenessProbe:
+  httpGet: {path: /healthz, port: metrics}
+  initialDelaySeconds: 15
+  timeoutSeconds: 5
+readinessProbe:
+  httpGet: {path: /readyz, port: metrics}
+  timeoutSeconds: 5
+securityContext:
+  allowPrivilegeEscalation: false
+  readOnlyRootFilesystem: true
+  capabilities: {drop: [ALL]}
+{{- with $values.resources }}
+resources:
+  {{- toYaml . | nindent 2 }}
+{{- end }}
+{{- end }}
+
+{{- define "fgpga.probeArgs" -}}
+- --probe-selector=app.kubernetes.io/name=fgpga,app.kubernetes.io/instance={{ .Release.Name }},app.kubernetes.io/component=probe
+- --probe-port={{ .Values.probe.port }}
+- --probe-interval={{ .Values.probe.intervalSeconds }}
+{{- end }}

@@ -1,0 +1,397 @@
+# Generated from fgpga_operator.api by `make generate`. Do not edit.
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: componentgraphs.fgpga.dev
+  annotations:
+    helm.sh/resource-policy: keep
+spec:
+  group: fgpga.dev
+  scope: Namespaced
+  names:
+    kind: ComponentGraph
+    listKind: ComponentGraphList
+    plural: componentgraphs
+    singular: componentgraph
+    shortNames:
+    - cg
+  versions:
+  - name: v1alpha1
+    served: true
+    storage: true
+    subresources:
+      status: {}
+    additionalPrinterColumns:
+    - name: Mode
+      type: string
+      jsonPath: .spec.mode
+      priority: 0
+    - name: Current
+      type: number
+      jsonPath: .status.currentCost
+      priority: 0
+    - name: Planned
+      type: number
+      jsonPath: .status.plannedCost
+      priority: 0
+    - name: Saving%
+      type: number
+      jsonPath: .status.savingPercent
+      priority: 0
+    - name: Moves
+      type: integer
+      jsonPath: .status.movesLeft
+      priority: 0
+    - name: Ready
+      type: string
+      jsonPath: .status.conditions[?(@.type=="Ready")].status
+      priority: 0
+    - name: Reason
+      type: string
+      jsonPath: .status.conditions[?(@.type=="Ready")].reason
+      priority: 0
+    - name: Age
+      type: date
+      jsonPath: .metadata.creationTimestamp
+      priority: 0
+    - name: Message
+      type: string
+      jsonPath: .status.conditions[?(@.type=="Ready")].message
+      priority: 1
+    schema:
+      openAPIV3Schema:
+        type: object
+        description: An application's components and the traffic between them.
+        required:
+        - spec
+        properties:
+          apiVersion:
+            type: string
+          kind:
+            type: string
+          metadata:
+            type: object
+          spec:
+            properties:
+              mode:
+                description: Recommend only reports the plan. Workloads also writes preferred node affinity
+                  into pod templates, one rollout at a time.
+                enum:
+                - Recommend
+                - Workloads
+                type: string
+              objective:
+                default: Latency
+                description: Latency minimises weight times round trip in milliseconds. CrossZoneTraffic
+                  minimises the weight that crosses a zone, and latency breaks ties.
+                enum:
+                - Latency
+                - CrossZoneTraffic
+                type: string
+              trafficUnit:
+                default: Requests
+                description: What a flow's weight counts, per second.
+                enum:
+                - Requests
+                - Bytes
+                type: string
+              components:
+                description: Settings for components. A name that is only in flows is the Deployment of
+                  that name.
+                items:
+                  properties:
+                    name:
+                      description: The name that flows use.
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                      type: string
+                    workload:
+                      properties:
+                        kind:
+                          default: Deployment
+                          description: The workload's kind.
+                          enum:
+                          - Deployment
+                          - StatefulSet
+                          type: string
+                        name:
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                          type: string
+                          description: The workload's name. Defaults to the component's.
+                        namespace:
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                          type: string
+                          description: Defaults to the graph's. A workload in another namespace attracts
+                            others but never moves.
+                      type: object
+                      description: The workload that runs it. Defaults to the Deployment of the same name.
+                    movable:
+                      default: true
+                      description: Set to false to leave its pods where they are. They still attract their
+                        peers.
+                      type: boolean
+                    maxPerNode:
+                      maximum: 1000000
+                      minimum: 1
+                      type: integer
+                      description: The most replicas to plan on one node.
+                    maxPerZone:
+                      maximum: 1000000
+                      minimum: 1
+                      type: integer
+                      description: The most replicas to plan in one zone.
+                  required:
+                  - name
+                  type: object
+                maxItems: 10000
+                type: array
+                x-kubernetes-list-map-keys:
+                - name
+                x-kubernetes-list-type: map
+              flows:
+                description: Who calls whom, and how much.
+                items:
+                  properties:
+                    from:
+                      description: The calling component.
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                      type: string
+                    to:
+                      description: The component that is called.
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                      type: string
+                    weight:
+                      description: Traffic per second, in trafficUnit. Flows between the same two components
+                        add up.
+                      maximum: 1000000000000000.0
+                      minimum: 0
+                      type: number
+                  required:
+                  - from
+                  - to
+                  - weight
+                  type: object
+                maxItems: 50000
+                type: array
+              spread:
+                default: Zones
+                description: Zones plans at most half of a component's replicas, rounded up, in any zone
+                  and on any node, as far as its allowed nodes permit. Nodes is that rule for nodes alone.
+                enum:
+                - Zones
+                - Nodes
+                - None
+                type: string
+              nodeSelector:
+                additionalProperties:
+                  type: string
+                description: Plan only onto nodes with these labels.
+                maxProperties: 64
+                type: object
+              maxNodeUtilization:
+                default: 90
+                description: Plans fill a node to at most this per cent of allocatable. It never forces
+                  a move.
+                maximum: 100
+                minimum: 1
+                type: number
+              defaultRequests:
+                properties:
+                  cpu:
+                    default: 100m
+                    description: Assumed for a pod that requests no CPU.
+                    maxLength: 32
+                    minimum: 1
+                    pattern: ^([0-9]*[1-9][0-9]*(\.[0-9]*)?|0*\.[0-9]*[1-9][0-9]*)([KMGT]i|[mkMGT]|[eE][0-9])?$
+                    x-kubernetes-int-or-string: true
+                  memory:
+                    default: 128Mi
+                    description: Assumed for a pod that requests no memory.
+                    maxLength: 32
+                    minimum: 1
+                    pattern: ^([0-9]*[1-9][0-9]*(\.[0-9]*)?|0*\.[0-9]*[1-9][0-9]*)([KMGT]i|[mkMGT]|[eE][0-9])?$
+                    x-kubernetes-int-or-string: true
+                type: object
+                description: The size of pods without requests, which would otherwise all fit on one node.
+              disruption:
+                properties:
+                  minImprovement:
+                    default: 10
+                    description: Pods move only for a saving above this per cent of the current cost.
+                    maximum: 100
+                    minimum: 0
+                    type: number
+                  maxMoves:
+                    default: 20
+                    description: The most pods that one plan sends to another node.
+                    maximum: 1000000
+                    minimum: 0
+                    type: integer
+                  maxConcurrent:
+                    default: 1
+                    description: An upper limit on moves under way. Workloads mode never runs more than
+                      one rollout.
+                    maximum: 1000000
+                    minimum: 1
+                    type: integer
+                  cooldown:
+                    default: 10m
+                    description: The pause between one plan's last rollout and the next plan. Editing
+                      the spec skips it.
+                    maxLength: 32
+                    pattern: ^(0|([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+)$
+                    type: string
+                type: object
+                description: Limits on moving pods.
+              solver:
+                properties:
+                  algorithm:
+                    default: tuned
+                    description: 'The search: tuned, the paper''s genetic algorithm, or its annealing
+                      baseline.'
+                    enum:
+                    - tuned
+                    - paper
+                    - annealing
+                    type: string
+                  timeLimit:
+                    default: 5s
+                    description: The longest that one search runs, from 1ms to 10m.
+                    maxLength: 32
+                    pattern: ^(0|([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+)$
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be from 1ms to 10m
+                      rule: duration(self) >= duration('1ms') && duration(self) <= duration('600s')
+                  seed:
+                    default: 0
+                    description: Seeds the search's random numbers.
+                    maximum: 2147483647
+                    minimum: 0
+                    type: integer
+                type: object
+                description: How the plan is searched for.
+            required:
+            - mode
+            - flows
+            type: object
+            description: The traffic, and the rules for placing its ends.
+          status:
+            properties:
+              observedGeneration:
+                type: integer
+                description: The generation of the spec that this status describes.
+              currentCost:
+                type: number
+                description: The cost where the pods really are. Absent while a component has no pod on
+                  a node.
+              plannedCost:
+                type: number
+                description: The cost of the planned placement.
+              savingPercent:
+                type: number
+                description: How far the planned cost is below the current one.
+              movesLeft:
+                type: integer
+                description: How many pods are not on a planned node.
+              latencyCoveragePercent:
+                type: number
+                description: The share of pairs of ready nodes whose round trip was measured.
+              placement:
+                additionalProperties:
+                  additionalProperties:
+                    type: integer
+                  type: object
+                type: object
+                description: 'The plan: for each component, its replicas on each node.'
+              pinned:
+                additionalProperties:
+                  type: string
+                type: object
+                description: The components that are left where they are, and why.
+              progress:
+                properties:
+                  generation:
+                    description: The generation of the spec whose plan was last acted on.
+                    type: integer
+                  active:
+                    description: Whether the plan's rollouts are under way.
+                    type: boolean
+                  attempts:
+                    additionalProperties:
+                      type: integer
+                    description: Rollouts so far of components that are not known to have reached the
+                      plan.
+                    type: object
+                  lastRollout:
+                    properties:
+                      kind:
+                        description: The workload's kind.
+                        type: string
+                      name:
+                        description: The workload's name.
+                        type: string
+                      component:
+                        type: string
+                        description: The component being moved. Absent when affinity is being removed.
+                      fromGeneration:
+                        description: The workload's generation before the patch, which shows whether the
+                          patch arrived.
+                        type: integer
+                      startedAt:
+                        description: When the patch was made.
+                        format: date-time
+                        type: string
+                    required:
+                    - kind
+                    - name
+                    - fromGeneration
+                    - startedAt
+                    type: object
+                    description: The latest rollout that the operator started.
+                type: object
+                description: How far Workloads mode has come. A restarted operator resumes from it.
+              conditions:
+                description: Ready (nothing is left to do for this generation), Planned and Applied.
+                items:
+                  properties:
+                    type:
+                      description: Ready, Planned or Applied.
+                      type: string
+                    status:
+                      description: Whether the condition holds.
+                      enum:
+                      - 'True'
+                      - 'False'
+                      - Unknown
+                      type: string
+                    reason:
+                      description: Why, in one word for programs.
+                      type: string
+                    message:
+                      description: Why, in a sentence.
+                      type: string
+                    observedGeneration:
+                      type: integer
+                      description: The generation of the spec that this describes.
+                    lastTransitionTime:
+                      description: When the status last changed.
+                      format: date-time
+                      type: string
+                  required:
+                  - type
+                  - status
+                  - reason
+                  - message
+                  - lastTransitionTime
+                  type: object
+                type: array
+                x-kubernetes-list-map-keys:
+                - type
+                x-kubernetes-list-type: map
+            type: object
+            description: The plan, and how far the pods are from it.

@@ -1,0 +1,52 @@
+{{- $operator := list . "operator" }}
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  {{- include "fgpga.namespacedMetadata" $operator | nindent 2 }}
+spec:
+  # There is no leader election, so two operators must not overlap.
+  replicas: 1
+  strategy: {type: Recreate}
+  selector:
+    matchLabels:
+      {{- include "fgpga.selectorLabels" $operator | nindent 6 }}
+  template:
+    metadata:
+      labels:
+        {{- include "fgpga.selectorLabels" $operator | nindent 8 }}
+    spec:
+      {{- include "fgpga.podSettings" $operator | nindent 6 }}
+      containers:
+        - name: operator
+          {{- include "fgpga.containerSettings" $operator | nindent 10 }}
+          args:
+            - operator
+            - --port={{ .Values.operator.port }}
+            - --replan-interval={{ .Values.operator.replanIntervalSeconds }}
+            {{- if .Values.probe.enabled }}
+            {{- include "fgpga.probeArgs" . | nindent 12 }}
+            {{- end }}
+            {{- if .Values.operator.verbose }}
+            - --verbose
+            {{- end }}
+          env:
+            - name: POD_NAMESPACE
+              valueFrom: {fieldRef: {fieldPath: metadata.namespace}}
+          volumeMounts:
+            # Holds the solver's compiled kernels.
+            - {name: tmp, mountPath: /tmp}
+      volumes:
+        - {name: tmp, emptyDir: {}}
+---
+apiVersion: v1
+kind: Service
+metadata:
+  {{- include "fgpga.namespacedMetadata" $operator | nindent 2 }}
+  annotations:
+    prometheus.io/scrape: "true"
+    prometheus.io/port: {{ .Values.operator.port | quote }}
+spec:
+  selector:
+    {{- include "fgpga.selectorLabels" $operator | nindent 4 }}
+  ports:
+    - {name: metrics, port: {{ .Values.operator.port }}, targetPort: metrics}

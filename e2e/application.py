@@ -1,0 +1,149 @@
+"""One test's namespace in the cluster, seen only through kubectl and /metrics."""
+
+import json
+from collections import Counter, defaultdict
+
+from prometheus_client.parser import text_string_to_metric_families
+
+from e2e.harness.cluster import fetch
+from e2e.harness.processes import wait_until
+from tests.objects import ZONE, workload
+
+
+class Application:
+    def __init__(self, cluster, namespace):
+        self.cluster, self.namespace = cluster, namespace
+
+    def kubectl(self, *arguments, **options):
+        return self.cluster.kubectl("-n", self.namespace, *arguments, **options)
+
+    def get(self, *arguments):
+        return self.cluster.get("-n", self.namespace, *arguments)
+
+    def apply(self, *objects, check=True):
+        return self.cluster.apply(*objects, namespace=self.namespace, check=check)
+
+    def patch(self, target, change):
+        self.kubectl("patch", target, "--type=merge", "-p", json.dumps(change))
+
+    def deploy(self, *workloads):
+        self.apply(*workloads)
+        self.wait_for_rollouts()
+
+    def deploy_at(self, cpu="1", **nodes):
+        """One-replica Deployments that start on the given nodes, with no trace of how."""
+        for name, node in nodes.items():
+            others = [n["metadata"]["name"] for n in self.get("nodes")["items"]]
+            others.remove(node)
+            self.kubectl("cordon", *others)
+            self.deploy(workload(name, cpu))
+            self.kubectl("uncordon", *others)
+            wait_until(
+                lambda: not any(n["spec"].get("taints") for n in self.get("nodes")["items"]),
+                "the cordons to lift",
+            )
+
+    def workloads(self):
+        return {w["metadata"]["name"]: w for w in self.get("deployments,statefulsets")["items"]}
+
+    def generations(self):
+        return {name: w["metadata"]["generation"] for name, w in self.workloads().items()}
+
+    def templates(self):
+        return {name: w["spec"]["template"] for name, w in self.workloads().items()}
+
+    def wait_for_rollouts(self):
+        def done():
+            workloads, pods = self.workloads(), self.get("pods")["items"]
+            return all(map(is_settled, workloads.values())) and not any(
+                pod["metadata"].get("deletionTimestamp") for pod in pods
+            )
+
+        wait_until(done, "rollouts to finish")
+
+    def placement(self):
+        placement = defaultdict(Counter)
+        for pod in self.get("pods")["items"]:
+            if not pod["metadata"].get("deletionTimestamp") and "nodeName" in pod["spec"]:
+                placement[pod["metadata"]["labels"]["app"]][pod["spec"]["nodeName"]] += 1
+        return {name: dict(counts) for name, counts in placement.items()}
+
+    def real_cost(self, flows):
+        """From where the pods are, with the documented default round trips."""
+        zone = {
+            n["metadata"]["name"]: n["metadata"]["labels"][ZONE] for n in self.get("nodes")["items"]
+        }
+        placement, cost = self.placement(), 0.0
+        for caller, callee, weight in flows:
+            pairs = [
+                0.0 if a == b else 0.2 if zone[a] == zone[b] else 1.0
+                for a in Counter(placement[caller]).elements()
+                for b in Counter(placement[callee]).elements()
+            ]
+            cost += weight * sum(pairs) / len(pairs)
+        return cost
+
+    def status(self, name="shop"):
+        return self.get("cg", name).get("status", {})
+
+    def wait_ready(self, name="shop"):
+        result = self.kubectl(
+            "wait", "--for=condition=Ready", f"cg/{name}", "--timeout=120s", check=False
+        )
+        assert result.returncode == 0, self.status(name)
+        return self.status(name)
+
+    def wait_for_reason(self, reason, name="shop"):
+        """Returns the Ready condition."""
+
+        def ready_condition():
+            graph = self.get("cg", name)
+            for condition in graph.get("status", {}).get("conditions", ()):
+                current = condition["observedGeneration"] == graph["metadata"]["generation"]
+                if current and (condition["type"], condition["reason"]) == ("Ready", reason):
+                    return condition
+            return None
+
+        return wait_until(ready_condition, f"{name} to report {reason}")
+
+    def wait_for_passes(self, count=2):
+        """Returns once the operator has looked at this namespace's graphs again, `count` times."""
+        for _ in range(count):
+            for graph in self.get("cg")["items"]:
+                # The operator's next pass mends a status that is not what it would write.
+                target, change = (
+                    f"cg/{graph['metadata']['name']}",
+                    '{"status": {"savingPercent": -999}}',
+                )
+                self.kubectl("patch", target, "--subresource=status", "--type=merge", "-p", change)
+            wait_until(
+                lambda: all(
+                    g["status"].get("savingPercent") != -999 for g in self.get("cg")["items"]
+                ),
+                "another pass",
+            )
+
+    def event_reasons(self):
+        events = self.get("events", "--field-selector=involvedObject.kind=ComponentGraph")["items"]
+        return Counter(event["reason"] for event in events)
+
+    def fetch(self, url):
+        return fetch(url)
+
+    def metric(self, name, **labels):
+        """The values of a metric's series that have these labels."""
+        return [
+            sample.value
+            for family in text_string_to_metric_families(self.fetch(self.cluster.metrics_url))
+            for sample in family.samples
+            if sample.name == name
+            and labels.items() <= sample.labels.items()
+            and sample.labels.get("namespace", self.namespace) == self.namespace
+        ]
+
+
+def is_settled(workload):
+    status, replicas = workload.get("status", {}), workload["spec"]["replicas"]
+    counts = (status.get(name, 0) for name in ("replicas", "updatedReplicas", "availableReplicas"))
+    observed = status.get("observedGeneration") == workload["metadata"]["generation"]
+    return observed and set(counts) == {replicas}

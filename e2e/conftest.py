@@ -1,0 +1,44 @@
+import contextlib
+import itertools
+import subprocess
+
+import pytest
+
+from e2e.application import Application
+from e2e.harness.cluster import ROOT, Cluster
+
+_numbers = itertools.count(1)
+
+
+@pytest.fixture(scope="session")
+def start_cluster(tmp_path_factory):
+    @contextlib.contextmanager
+    def start(*options, enter=()):
+        folder, command = tmp_path_factory.mktemp("cluster"), ROOT / "e2e/cluster"
+        try:
+            subprocess.run([*enter, command, "up", folder, *options], check=True)
+            yield Cluster(folder, enter)
+            log = (folder / "logs/operator.log").read_text()
+            assert "Traceback" not in log, log
+        finally:
+            subprocess.run([command, "down", folder], check=True)
+
+    return start
+
+
+@pytest.fixture(scope="session")
+def cluster(start_cluster):
+    with start_cluster(
+        "--nodes=9", "--zones=3", "--set=operator.replanIntervalSeconds=2"
+    ) as started:
+        yield started
+
+
+@pytest.fixture
+def app(cluster):
+    application = Application(cluster, f"test-{next(_numbers)}")
+    cluster.kubectl("create", "namespace", application.namespace)
+    yield application
+    application.kubectl("delete", "deployments,statefulsets,pods", "--all", "--cascade=foreground")
+    application.kubectl("delete", "cg", "--all", "--timeout=60s")
+    cluster.kubectl("uncordon", "-l", "kubernetes.io/os=linux")

@@ -1,0 +1,75 @@
+"""A handle on a test cluster's folder."""
+
+import json
+import subprocess
+import urllib.request
+from pathlib import Path
+
+from e2e.harness.processes import HarnessError, Processes, clean_environment
+
+ROOT = Path(__file__).parents[2]
+NAMESPACE = "fgpga-system"
+
+
+def fetch(url):
+    """The body of a successful reply, or None."""
+    try:
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=5) as r:
+            return r.read().decode()
+    except OSError:
+        return None
+
+
+class Cluster:
+    def __init__(self, folder, enter=()):
+        """`enter` is a command prefix that leads into the cluster's network namespace."""
+        self.folder, self.enter = Path(folder).resolve(), enter
+        self.kubeconfig = self.folder / "kubeconfig"
+        self.processes = Processes(self.folder)
+
+    def run(self, program, *arguments, stdin=None, check=True):
+        home = str(self.folder / "home")
+        result = subprocess.run(
+            [*self.enter, self.folder / "bin" / program, *map(str, arguments)],
+            input=stdin,
+            capture_output=True,
+            text=True,
+            env=clean_environment(
+                KUBECONFIG=str(self.kubeconfig), KUBECACHEDIR=home, HELM_CACHE_HOME=home
+            ),
+        )
+        if check and result.returncode:
+            raise HarnessError(f"{program} {' '.join(map(str, arguments))}: {result.stderr}")
+        return result
+
+    def kubectl(self, *arguments, **options):
+        return self.run("kubectl", *arguments, **options)
+
+    def get(self, *arguments):
+        return json.loads(self.kubectl("get", *arguments, "-o", "json").stdout)
+
+    def apply(self, *objects, namespace="default", check=True):
+        text = json.dumps({"apiVersion": "v1", "kind": "List", "items": objects})
+        return self.kubectl("apply", "-n", namespace, "-f", "-", stdin=text, check=check)
+
+    def write_kubeconfig(self, path, server, token):
+        cluster = {"server": server, "certificate-authority": str(self.folder / "pki/server.crt")}
+        config = {
+            "apiVersion": "v1",
+            "kind": "Config",
+            "clusters": [{"name": "e2e", "cluster": cluster}],
+            "users": [{"name": "e2e", "user": {"token": token}}],
+            "contexts": [{"name": "e2e", "context": {"cluster": "e2e", "user": "e2e"}}],
+            "current-context": "e2e",
+        }
+        path.touch(0o600)
+        path.write_text(json.dumps(config, indent=2))
+
+    @property
+    def server(self):
+        view = self.kubectl("config", "view", "-o", "jsonpath={.clusters[0].cluster.server}")
+        return view.stdout
+
+    @property
+    def metrics_url(self):
+        return (self.folder / "metrics-url").read_text().strip()

@@ -1,0 +1,106 @@
+"""Background processes that outlive the command that starts them, tracked by files in a folder."""
+
+import contextlib
+import os
+import signal
+import socket
+import subprocess
+import time
+from pathlib import Path
+
+_STOP_SECONDS = 5
+
+
+class HarnessError(Exception):
+    pass
+
+
+def clean_environment(**extra):
+    """Nothing may lead a process to a real cluster or through a proxy."""
+    kept = {
+        name: value
+        for name, value in os.environ.items()
+        if not name.startswith(("KUBE", "HELM_")) and not name.lower().endswith("_proxy")
+    }
+    return kept | extra
+
+
+def free_ports(count):
+    with contextlib.ExitStack() as stack:
+        sockets = [
+            stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)
+        ]
+        return [s.getsockname()[1] for s in sockets]
+
+
+def wait_until(check, what, seconds=60, pause=0.2):
+    """Returns the check's first true result."""
+    deadline = time.monotonic() + seconds
+    while not (result := check()):
+        if time.monotonic() > deadline:
+            raise HarnessError(f"waited {seconds} s in vain for {what}")
+        time.sleep(pause)
+    return result
+
+
+def _birth(pid):
+    """The start time tells a process from a later one with the same id. None once it has ended."""
+    try:
+        fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    except OSError:
+        return None
+    return None if fields[0] == "Z" else fields[19]
+
+
+class Processes:
+    def __init__(self, folder):
+        self._pids, self._logs = folder / "pids", folder / "logs"
+
+    def start(self, name, *command, **environment):
+        self._pids.mkdir(parents=True, exist_ok=True)
+        self._logs.mkdir(exist_ok=True)
+        with self.log(name).open("ab") as log:
+            process = subprocess.Popen(
+                [str(word) for word in command],
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                env=clean_environment(**environment),
+                start_new_session=True,
+            )
+        (self._pids / name).write_text(f"{process.pid} {_birth(process.pid)}")
+
+    def log(self, name):
+        return self._logs / f"{name}.log"
+
+    def running(self):
+        """Names, the newest first."""
+        files = sorted(self._pids.glob("*"), key=lambda file: -file.stat().st_mtime_ns)
+        return [file.name for file in files if self._pid(file.name)]
+
+    def wait_for(self, name, check, seconds=60):
+        def up():
+            if not self._pid(name):
+                raise HarnessError(f"{name} ended:\n{self.log(name).read_text()[-2000:]}")
+            return check()
+
+        wait_until(up, f"{name}; see {self.log(name)}", seconds)
+
+    def stop(self, name, first_signal=signal.SIGTERM):
+        for signal_number in first_signal, signal.SIGKILL:
+            if pid := self._pid(name):
+                with contextlib.suppress(ProcessLookupError, HarnessError):
+                    os.killpg(pid, signal_number)
+                    wait_until(lambda: not self._pid(name), name, _STOP_SECONDS, 0.05)
+        (self._pids / name).unlink(missing_ok=True)
+
+    def stop_all(self):
+        for name in self.running():
+            self.stop(name)
+
+    def _pid(self, name):
+        try:
+            pid, birth = (self._pids / name).read_text().split()
+        except FileNotFoundError:
+            return None
+        return int(pid) if _birth(pid) == birth else None

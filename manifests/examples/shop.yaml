@@ -1,0 +1,24 @@
+# Every field of a ComponentGraph. Only mode and flows are required; the settings after flows are
+# the defaults.
+apiVersion: fgpga.dev/v1alpha1
+kind: ComponentGraph
+metadata:
+  name: shop
+spec:
+  mode: Recommend
+  components:
+    - name: db
+      workload: {kind: StatefulSet, name: postgres}
+      movable: false
+    - {name: web, maxPerNode: 1, maxPerZone: 2}
+  flows:
+    - {from: web, to: api, weight: 500}
+    - {from: api, to: db, weight: 200}
+  objective: Latency
+  trafficUnit: Requests
+  spread: Zones
+  nodeSelector: {}
+  maxNodeUtilization: 90
+  defaultRequests: {cpu: 100m, memory: 128Mi}
+  disruption: {minImprovement: 10, maxMoves: 20, maxConcurrent: 1, cooldown: 10m}
+  solver: {algorithm: tuned, timeLimit: 5s, seed: 0}
