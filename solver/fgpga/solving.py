@@ -71,12 +71,12 @@ def solve(
     from fgpga.algorithms.driver import Request, drive
 
     request = Request(algorithm, time_limit, generations, int(seed), threads, parameters)
-    run, moves, seconds, interrupted = drive(checked, request, on_improvement, stop)
+    run, seconds, interrupted = drive(checked, request, on_improvement, stop)
     return Solution(
         placement=checked.placement_of(run.best),
         cost=run.best_cost,
         seconds=seconds,
-        moves=moves,
+        moves=run.best_moves,
         generations=run.generation,
         history=tuple(run.history),
         interrupted=interrupted,

@@ -118,9 +118,9 @@ def test_the_loop_keeps_the_elite_removes_twins_and_restarts_on_schedule():
     operators = Spoilers(worker.run)
     evolve(worker.run, operators, fgpga.PaperParameters(), generations=120)
     assert operators.fittest_seen == {cost}
-    start, restart, twins = 19, 10, 19
+    start, restart, twins = 20, 10, 19
     assert operators.renewals == [
-        (0, start, False),
+        (0, start, True),
         (50, restart, False),
         (100, twins, False),
         (100, restart, False),

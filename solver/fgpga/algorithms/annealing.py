@@ -25,7 +25,7 @@ def search(worker: Worker) -> None:
         return rise
 
     mean_rise = epoch(math.inf, min(steps, 10_000))
-    while not run.is_over() and (timed or run.generation < epochs):
+    while not (run.is_over() or run.is_unbeatable) and (timed or run.generation < epochs):
         progress = 1 - run.seconds_left() / seconds if timed else run.generation / epochs
         run.generation += 1
         epoch(mean_rise * _HOTTEST * (_COLDEST / _HOTTEST) ** progress, steps)

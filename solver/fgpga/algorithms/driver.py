@@ -8,16 +8,19 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import NamedTuple
 
+import numpy as np
 from numba.core import event
 
 from fgpga.algorithms import annealing, paper
 from fgpga.algorithms.run import Run
+from fgpga.algorithms.tuned import operators as tuned
 from fgpga.algorithms.worker import Worker, current_genes
+from fgpga.cores import usable_cores
 from fgpga.diagnose import explain_failure
 from fgpga.kernels.clock import deadline_after, now
 from fgpga.kernels.construct import repair
 from fgpga.kernels.model import build_model
-from fgpga.kernels.state import MOVES
+from fgpga.kernels.paper import tournament
 from fgpga.parameters import PaperParameters
 from fgpga.problem import Problem
 from fgpga.problem_file import parse_problem
@@ -42,8 +45,10 @@ def drive(
     request: Request,
     on_improvement: Callable[[float, float], None] | None,
     stop: threading.Event | None,
-) -> tuple[Run, int, float, bool]:
-    """Returns the finished run, its moves, its seconds and whether it was interrupted."""
+) -> tuple[Run, float, bool]:
+    """Returns the finished run, its seconds and whether it was interrupted."""
+    if request.algorithm == "tuned" and request.time_limit is None and request.generations is None:
+        request = request._replace(time_limit=tuned.DEFAULT_SECONDS)
     load_kernels(request.algorithm)
     run = _new_run(problem, request)
     run.on_improvement = on_improvement
@@ -59,8 +64,7 @@ def drive(
             interrupted = True
         run.deadline[0] = 0.0
         search.result()
-    worker.price(run.best)
-    return run, int(worker.state.tally[MOVES]), now() - run.started, interrupted
+    return run, now() - run.started, interrupted
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
@@ -78,27 +82,37 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
 @functools.cache
 def load_kernels(algorithm: str) -> None:
     """Solve a tiny problem, so that compiling does not count against a time limit."""
+    request = Request(algorithm, generations=0 if algorithm == "tuned" else 1, threads=1)
+    with event.install_listener("numba:compile", _CompileNotice()):
+        for replicas in 1, 2:
+            problem = _tiny_problem(replicas)
+            worker = Worker(_new_run(problem, request))
+            _search(problem, worker, request)
+        repair(worker.model, worker.state, worker.stream, 0, worker.run.deadline)
+        tournament(np.zeros(1), worker.stream, 1)
+
+
+def _tiny_problem(replicas: int) -> Problem:
+    """It cannot cost nothing, so every stage of a search runs."""
     names = "abcd"
-    problem = parse_problem(
+    return parse_problem(
         {
             "resources": ["cpu"],
-            "machines": [{"name": name, "capacity": [2]} for name in names[:3]],
+            "machines": [{"name": name, "capacity": [9]} for name in names],
             "linkCost": {"sameZone": 1, "crossZone": 1},
-            "components": [{"name": name, "demand": [1]} for name in names],
+            "components": [
+                {"name": name, "demand": [size], "replicas": replicas, "current": {name: 1}}
+                for name, size in zip(names, (1, 2, 3, 4), strict=True)
+            ],
             "flows": [{"from": "a", "to": name, "weight": 1} for name in names[1:]],
         }
     )
-    request = Request(algorithm, generations=1, threads=1)
-    worker = Worker(_new_run(problem, request))
-    with event.install_listener("numba:compile", _CompileNotice()):
-        _search(problem, worker, request)
-        repair(worker.model, worker.state, worker.stream, 0, worker.run.deadline)
 
 
 def _new_run(problem: Problem, request: Request) -> Run:
     started, deadline = now(), deadline_after(request.time_limit)
     model = build_model(problem)
-    return Run(model, request.seed, request.threads or 1, request.generations, started, deadline)
+    return Run(model, request.seed, request.threads or usable_cores(), request.generations, started, deadline)
 
 
 def _search(problem: Problem, worker: Worker, request: Request) -> None:
@@ -109,9 +123,11 @@ def _search(problem: Problem, worker: Worker, request: Request) -> None:
         if run.is_over() or (attempts > _START_ATTEMPTS and math.isinf(run.seconds_left())):
             raise explain_failure(problem, worker.state.genes)
     worker.offer_state()
-    if run.is_over():
+    if run.is_over() or run.is_unbeatable:
         return
-    if request.algorithm == "annealing":
+    if request.algorithm == "tuned":
+        tuned.search(worker)
+    elif request.algorithm == "annealing":
         annealing.search(worker)
     else:
         paper.search(worker, request.parameters or PaperParameters())

@@ -4,7 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from fgpga.algorithms.run import Run
+from fgpga.algorithms.run import SAME_COST, Run
 from fgpga.parameters import PaperParameters
 from fgpga.problem import Flags, Floats, Ints
 
@@ -32,9 +32,10 @@ def evolve(run: Run, operators: Operators, parameters: PaperParameters, generati
     size = parameters.population_size
     rank = np.arange(size)
     population = Population(np.tile(run.best, (size, 1)), np.full(size, run.best_cost))
-    operators.renew(population, rank > 0)
+    operators.renew(population, rank >= 0)
+    population = _with_elite(run, population)
     stalled, cost_to_beat = 0, run.best_cost
-    while run.generation < generations and not run.is_over():
+    while run.generation < generations and not (run.is_over() or run.is_unbeatable):
         run.generation += 1
         population = _with_elite(run, operators.breed(_sorted(population)))
 
@@ -68,7 +69,7 @@ def _sorted(population: Population) -> Population:
 
 def _with_elite(run: Run, population: Population) -> Population:
     """Mutation may have spoiled every copy of the best; it then replaces the worst."""
-    if population.costs.min() > run.best_cost:
+    if population.costs.min() > run.best_cost * (1 + SAME_COST):
         worst = population.costs.argmax()
         population.genes[worst], population.costs[worst] = run.best, run.best_cost
     return _sorted(population)

@@ -5,6 +5,7 @@ import numpy as np
 from fgpga.algorithms.evolution import Population, evolve
 from fgpga.algorithms.worker import Worker
 from fgpga.kernels.paper import breed
+from fgpga.kernels.state import become
 from fgpga.parameters import PaperParameters
 from fgpga.problem import Flags, Floats, Ints
 
@@ -42,8 +43,8 @@ class PaperOperators:
         fittest = costs.argmin()
         if costs[fittest] < worker.run.best_cost:
             # Tracked costs gather rounding error, which must not pass for an improvement.
-            costs[fittest] = worker.price(genes[fittest])
-            worker.run.offer(genes[fittest], float(costs[fittest]))
+            become(worker.model, worker.state, genes[fittest])
+            costs[fittest] = worker.offer_state()
         return Population(genes, costs)
 
     def similarity(self, genes: Ints, others: Ints) -> Floats:

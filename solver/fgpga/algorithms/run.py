@@ -11,6 +11,10 @@ from fgpga.kernels.model import Model
 from fgpga.problem import Floats, Ints
 
 
+SAME_COST = 1e-12
+"""Costs that differ by less than this share differ only by rounding."""
+
+
 @dataclass
 class Run:
     model: Model
@@ -23,23 +27,34 @@ class Run:
 
     best: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int32))
     best_cost: float = np.inf
+    best_moves: int = 0
+    solved: bool = False
     generation: int = 0
     history: list[tuple[float, int, float]] = field(default_factory=list)
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
-    def offer(self, genes: Ints, cost: float) -> None:
-        """Record a feasible placement and its exact cost."""
+    def offer(self, genes: Ints, cost: float, moves: int) -> None:
+        """Record a feasible placement and its exact cost. Among equal costs, fewer moves win."""
         with self._lock:
-            if cost < self.best_cost:
-                self.best, self.best_cost = genes.copy(), cost
+            cheaper = cost < self.best_cost * (1 - SAME_COST)
+            if not cheaper and cost > self.best_cost * (1 + SAME_COST):
+                return
+            # The last term makes the winner independent of which thread finished first.
+            if cheaper or (moves, genes.tobytes()) < (self.best_moves, self.best.tobytes()):
+                self.best, self.best_cost, self.best_moves = genes.copy(), cost, moves
+            if cheaper:
                 seconds = now() - self.started
                 self.history.append((seconds, self.generation, cost))
                 if self.on_improvement:
                     self.on_improvement(seconds, cost)
 
+    @property
+    def is_unbeatable(self) -> bool:
+        """No cost is negative."""
+        return self.best_cost == 0 and self.best_moves == 0
+
     def seconds_left(self) -> float:
         return float(self.deadline[0]) - now()
 
     def is_over(self) -> bool:
-        """No cost is negative, so a cost of zero cannot be beaten."""
-        return self.best_cost == 0 or self.seconds_left() <= 0
+        return self.solved or self.seconds_left() <= 0

@@ -7,7 +7,7 @@ from fgpga.kernels.construct import construct, repair
 from fgpga.kernels.cost import total_cost
 from fgpga.kernels.model import Model
 from fgpga.kernels.rng import new_stream
-from fgpga.kernels.state import NOWHERE, become, new_state
+from fgpga.kernels.state import MOVES, NOWHERE, become, new_state
 from fgpga.problem import Ints
 
 _REPAIR_TRIES_PER_GENE = 2000
@@ -19,7 +19,7 @@ class Worker:
         self.state = new_state(self.model)
         self.stream = new_stream(run.seed, number)
         self.random = np.random.default_rng((run.seed, number))
-        self._order = _hardest_first(self.model)
+        self.order = _hardest_first(self.model)
 
     def price(self, genes: Ints) -> float:
         """Make the state this placement, and return its exact cost."""
@@ -29,13 +29,13 @@ class Worker:
     def offer_state(self) -> float:
         """Offer the state, which must be feasible, to the run. Returns its exact cost."""
         cost = total_cost(self.model, self.state)
-        self.run.offer(self.state.genes, cost)
+        self.run.offer(self.state.genes, cost, int(self.state.tally[MOVES]))
         return cost
 
     def start_near(self, wanted: Ints) -> bool:
         """Make the state a feasible placement close to the wanted one, if one is found."""
         tries = _REPAIR_TRIES_PER_GENE * max(len(wanted), 100)
-        return construct(self.model, self.state, self.stream, self._order, wanted) or repair(
+        return construct(self.model, self.state, self.stream, self.order, wanted) or repair(
             self.model, self.state, self.stream, tries, self.run.deadline
         )
 

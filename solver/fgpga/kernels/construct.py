@@ -48,21 +48,37 @@ def _pick_machine(model: Model, state: State, stream: Stream, component: int) ->
 
 
 @kernel
-def construct(model: Model, state: State, stream: Stream, order: Ints, wanted: Ints) -> bool:
-    """Put each gene on its wanted machine, if it has one and may, and the rest at random.
+def place_the_rest(model: Model, state: State, stream: Stream, order: Ints, homes: Ints) -> bool:
+    """Put the genes that are NOWHERE on their homes where there is room, and the others at random.
 
     Allowed machines and caps always hold afterwards. Returns whether everything else does.
     """
+    for at_home in (True, False):
+        for gene in order:
+            component, home = model.owner[gene], homes[gene]
+            if state.genes[gene] != NOWHERE:
+                continue
+            if not at_home:
+                relocate(model, state, gene, _pick_machine(model, state, stream, component))
+            elif (
+                home != NOWHERE
+                and may_host(model, state, component, NOWHERE, home)
+                and has_room(model, state, component, home)
+            ):
+                relocate(model, state, gene, home)
+    return feasible(model, state)
+
+
+@kernel
+def construct(model: Model, state: State, stream: Stream, order: Ints, wanted: Ints) -> bool:
+    """Start afresh, with each gene on its wanted machine if it may be there, room or not."""
     for gene in range(len(order)):
         relocate(model, state, gene, NOWHERE)
     for gene in range(len(order)):
         machine = wanted[gene]
         if machine != NOWHERE and may_host(model, state, model.owner[gene], NOWHERE, machine):
             relocate(model, state, gene, machine)
-    for gene in order:
-        if state.genes[gene] == NOWHERE:
-            relocate(model, state, gene, _pick_machine(model, state, stream, model.owner[gene]))
-    return feasible(model, state)
+    return place_the_rest(model, state, stream, order, wanted)
 
 
 @helper

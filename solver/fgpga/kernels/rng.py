@@ -35,3 +35,15 @@ def below(stream: Stream, limit: int) -> int:
 def uniform(stream: Stream) -> float:
     """A number in [0, 1)."""
     return np.int64(_next(stream) >> np.uint64(11)) * 2.0**-53
+
+
+@inline
+def random_bits(stream: Stream) -> int:
+    """64 bits, for a step that makes several choices with one draw."""
+    return np.int64(_next(stream))  # type: ignore[return-value]
+
+
+@inline
+def scaled(bits: int, limit: int) -> int:
+    """A whole number in [0, limit), from the lowest 24 bits."""
+    return ((bits & 0xFFFFFF) * limit) >> 24

@@ -1,0 +1,1 @@
+"""FGPGA with stronger operators: multilevel annealing, and crossover by contraction."""

@@ -1,0 +1,111 @@
+"""Coarser views of a plain graph, and of its machines."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fgpga.algorithms.tuned.knobs import k
+from fgpga.kernels.coarsening import cluster, merge_edges
+from fgpga.kernels.graph import Graph, Machines
+from fgpga.kernels.model import Model, offsets
+from fgpga.kernels.rng import Stream
+from fgpga.problem import Floats, Ints, Longs
+
+_LEAST_SHRINKAGE = 0.9
+
+
+class Level(NamedTuple):
+    graph: Graph
+    label: Ints
+    """For each vertex of the next finer level, its vertex here."""
+    witness: Ints
+    """For each vertex here, one vertex of the finest level that it contains."""
+
+
+def graph_of(model: Model) -> Graph:
+    return Graph(
+        model.first_edge,
+        model.peer,
+        model.weight,
+        model.demand,
+        model.allowed_row,
+        model.machine_cost,
+        model.machine_cost_row,
+    )
+
+
+def machines_of(model: Model) -> Machines:
+    return Machines(
+        capacity=model.capacity,
+        allowed=model.allowed,
+        link=model.link,
+        same_zone=model.same_zone,
+        cross_zone=model.cross_zone,
+        zone=model.zone,
+        first_in_zone=offsets(np.bincount(model.zone).astype(np.int32)),
+        by_zone=np.argsort(model.zone, kind="stable").astype(np.int32),
+    )
+
+
+def zones_as_machines(graph: Graph, machines: Machines) -> tuple[Graph, Machines]:
+    """The problem of choosing only a zone for each vertex."""
+    starts, order = machines.first_in_zone[:-1], machines.by_zone
+    zones, sizes = len(starts), np.diff(machines.first_in_zone)
+    if machines.link.size:
+        sums = np.add.reduceat(np.add.reduceat(machines.link[order][:, order], starts), starts, 1)
+        link = sums / np.outer(sizes, sizes)
+    else:
+        link = np.full((zones, zones), machines.cross_zone)
+    np.fill_diagonal(link, 0.0)
+    cheapest = np.minimum.reduceat(graph.machine_cost[:, order], starts, axis=1)
+    return graph._replace(machine_cost=np.ascontiguousarray(cheapest)), Machines(
+        capacity=np.add.reduceat(machines.capacity[order], starts),
+        allowed=np.ascontiguousarray(np.logical_or.reduceat(machines.allowed[:, order], starts, 1)),
+        link=np.ascontiguousarray(link),
+        same_zone=0.0,
+        cross_zone=0.0,
+        zone=np.zeros(zones, dtype=np.int32),
+        first_in_zone=np.array([0, zones], dtype=np.int32),
+        by_zone=np.arange(zones, dtype=np.int32),
+    )
+
+
+def coarsen(
+    graph: Graph, group: Longs, limit: Floats, random: np.random.Generator, stream: Stream
+) -> list[Level]:
+    """Ever coarser levels, the graph itself first. No cluster spans groups or exceeds the limit."""
+    everyone = np.arange(len(group), dtype=np.int32)
+    levels = [Level(graph, everyone, everyone)]
+    limit = np.maximum(limit, 1e-300)
+    while True:
+        graph, _, witness = levels[-1]
+        vertices = len(witness)
+        label, sizes = np.full(vertices, -1, dtype=np.int32), np.zeros_like(graph.demand)
+        order = random.permutation(vertices).astype(np.int32)
+        choosiness = float(k("share", 0.8)), float(k("power", 0.5)), float(k("noise", 0.2)), float(k("focus", 0.25))
+        pull = np.zeros(2 * vertices)
+        count = cluster(graph, stream, order, group[witness], limit, choosiness, label, sizes, pull)
+        if count > k("shrink", 0.9) * vertices:
+            return levels
+        representative = np.empty(count, dtype=np.int32)
+        representative[label] = np.arange(vertices, dtype=np.int32)
+        coarse = _contract(graph, label, representative, sizes[:count])
+        levels.append(Level(coarse, label, witness[representative]))
+
+
+def _contract(graph: Graph, label: Ints, representative: Ints, demand: Floats) -> Graph:
+    count = len(representative)
+    first_edge, slot = np.zeros(count + 1, dtype=np.int32), np.full(count, -1, dtype=np.int32)
+    peer, weight = np.empty_like(graph.peer), np.empty_like(graph.weight)
+    members = np.argsort(label).astype(np.int32)
+    edges = merge_edges(graph, label, members, first_edge, peer, weight, slot)
+
+    priced = np.flatnonzero(graph.machine_cost_row)
+    cost_row, machine_cost = np.zeros(count, dtype=np.int32), graph.machine_cost
+    if len(priced):
+        clusters, row = np.unique(label[priced], return_inverse=True)
+        cost_row[clusters] = np.arange(1, len(clusters) + 1)
+        machine_cost = np.zeros((len(clusters) + 1, machine_cost.shape[1]))
+        np.add.at(machine_cost, row + 1, graph.machine_cost[graph.machine_cost_row[priced]])
+    allowed_row = graph.allowed_row[representative]
+    return Graph(first_edge, peer[:edges], weight[:edges], demand, allowed_row, machine_cost, cost_row)
