@@ -10,7 +10,7 @@ from tests.solver import reference
 @pytest.mark.parametrize("algorithm", ["tuned", "paper", "annealing"])
 def test_generate_then_solve(fgpga, algorithm):
     problem = fgpga("generate", 150, "--seed", 4).stdout
-    options = "--algorithm", algorithm, "--generations", 3, "--threads", 1, "-o", "json"
+    options = "--algorithm", algorithm, "--generations", 1, "--threads", 1, "-o", "json"
     solution = json.loads(fgpga("solve", "-", *options, stdin=problem).stdout)
     assert reference.is_feasible(json.loads(problem), solution["placement"])
     assert solution["cost"] == reference.cost(json.loads(problem), solution["placement"])

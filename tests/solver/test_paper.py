@@ -9,7 +9,6 @@ import pytest
 
 import fgpga
 from fgpga.algorithms.evolution import Population, evolve, find_twins
-from fgpga.algorithms.paper import PaperOperators
 from fgpga.algorithms.run import Run
 from fgpga.algorithms.worker import Worker
 from fgpga.kernels.clock import deadline_after, now
@@ -22,7 +21,7 @@ from tests.solver import reference
 
 def new_worker(document, seed=0):
     model = build_model(fgpga.parse_problem(document))
-    return Worker(Run(model, seed, 1, None, now(), deadline_after(None)))
+    return Worker(Run(model, seed, 1, None, None, now(), deadline_after(None)))
 
 
 def random_individual(worker):
@@ -89,10 +88,9 @@ def test_random_mutation_moves_one_gene_and_stays_feasible(worker):
 
 
 def test_twins_share_95_per_cent_of_their_genes_and_the_fitter_survives():
-    operators = PaperOperators(new_worker(fgpga.generate_paper_problem(9)), fgpga.PaperParameters())
     genes = np.zeros((4, 100), dtype=np.int32)
     genes[1, :5], genes[2, :6], genes[3, :8] = 1, 2, 2
-    assert find_twins(genes, operators, 0.95).tolist() == [False, True, False, True]
+    assert find_twins(genes, 0.95).tolist() == [False, True, False, True]
 
 
 class Spoilers:
@@ -107,9 +105,6 @@ class Spoilers:
     def breed(self, population):
         self.fittest_seen.add(population.costs[0])
         return Population(population.genes, population.costs + 1)
-
-    def similarity(self, genes, others):
-        return np.ones(len(others))
 
 
 def test_the_loop_keeps_the_elite_removes_twins_and_restarts_on_schedule():

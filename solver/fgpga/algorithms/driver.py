@@ -8,19 +8,18 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import NamedTuple
 
-import numpy as np
 from numba.core import event
 
 from fgpga.algorithms import annealing, paper
 from fgpga.algorithms.run import Run
 from fgpga.algorithms.tuned import operators as tuned
+from fgpga.algorithms.tuned.effort import DEFAULT_SECONDS
 from fgpga.algorithms.worker import Worker, current_genes
 from fgpga.cores import usable_cores
 from fgpga.diagnose import explain_failure
 from fgpga.kernels.clock import deadline_after, now
 from fgpga.kernels.construct import repair
 from fgpga.kernels.model import build_model
-from fgpga.kernels.paper import tournament
 from fgpga.parameters import PaperParameters
 from fgpga.problem import Problem
 from fgpga.problem_file import parse_problem
@@ -48,7 +47,7 @@ def drive(
 ) -> tuple[Run, float, bool]:
     """Returns the finished run, its seconds and whether it was interrupted."""
     if request.algorithm == "tuned" and request.time_limit is None and request.generations is None:
-        request = request._replace(time_limit=tuned.DEFAULT_SECONDS)
+        request = request._replace(time_limit=DEFAULT_SECONDS)
     load_kernels(request.algorithm)
     run = _new_run(problem, request)
     run.on_improvement = on_improvement
@@ -89,7 +88,6 @@ def load_kernels(algorithm: str) -> None:
             worker = Worker(_new_run(problem, request))
             _search(problem, worker, request)
         repair(worker.model, worker.state, worker.stream, 0, worker.run.deadline)
-        tournament(np.zeros(1), worker.stream, 1)
 
 
 def _tiny_problem(replicas: int) -> Problem:
@@ -112,7 +110,10 @@ def _tiny_problem(replicas: int) -> Problem:
 def _new_run(problem: Problem, request: Request) -> Run:
     started, deadline = now(), deadline_after(request.time_limit)
     model = build_model(problem)
-    return Run(model, request.seed, request.threads or usable_cores(), request.generations, started, deadline)
+    threads = request.threads or usable_cores()
+    return Run(
+        model, request.seed, threads, request.generations, request.time_limit, started, deadline
+    )
 
 
 def _search(problem: Problem, worker: Worker, request: Request) -> None:

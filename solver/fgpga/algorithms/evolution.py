@@ -23,9 +23,6 @@ class Operators(Protocol):
     def breed(self, population: Population) -> Population:
         """Select, recombine and mutate. The population comes sorted, fittest first."""
 
-    def similarity(self, genes: Ints, others: Ints) -> Floats:
-        """How alike one individual is to each of several, from 0 to 1."""
-
 
 def evolve(run: Run, operators: Operators, parameters: PaperParameters, generations: float) -> None:
     """Improve on the run's first feasible placement until a limit is reached."""
@@ -40,7 +37,7 @@ def evolve(run: Run, operators: Operators, parameters: PaperParameters, generati
         population = _with_elite(run, operators.breed(_sorted(population)))
 
         if run.generation % parameters.twin_removal_interval == 0:
-            twins = find_twins(population.genes, operators, parameters.similarity_threshold)
+            twins = find_twins(population.genes, parameters.similarity_threshold)
             operators.renew(population, twins)
 
         stalled += 1
@@ -51,14 +48,18 @@ def evolve(run: Run, operators: Operators, parameters: PaperParameters, generati
             stalled, cost_to_beat = 0, run.best_cost
 
 
-def find_twins(genes: Ints, operators: Operators, threshold: float) -> Flags:
+def equal_share(genes: Ints, others: Ints) -> Floats:
+    """The paper's similarity, of one individual to each of several."""
+    shares: Floats = (others == genes).mean(axis=1)
+    return shares
+
+
+def find_twins(genes: Ints, threshold: float) -> Flags:
     """Algorithm 4: the individuals that are too like an earlier, fitter one."""
     twins = np.zeros(len(genes), dtype=np.bool_)
     for index in range(len(genes) - 1):
         if not twins[index]:
-            twins[index + 1 :] |= (
-                operators.similarity(genes[index], genes[index + 1 :]) >= threshold
-            )
+            twins[index + 1 :] |= equal_share(genes[index], genes[index + 1 :]) >= threshold
     return twins
 
 

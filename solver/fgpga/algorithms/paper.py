@@ -7,7 +7,7 @@ from fgpga.algorithms.worker import Worker
 from fgpga.kernels.paper import breed
 from fgpga.kernels.state import become
 from fgpga.parameters import PaperParameters
-from fgpga.problem import Flags, Floats, Ints
+from fgpga.problem import Flags
 
 
 class PaperOperators:
@@ -46,10 +46,6 @@ class PaperOperators:
             become(worker.model, worker.state, genes[fittest])
             costs[fittest] = worker.offer_state()
         return Population(genes, costs)
-
-    def similarity(self, genes: Ints, others: Ints) -> Floats:
-        equal_share: Floats = (others == genes).mean(axis=1)
-        return equal_share
 
 
 def search(worker: Worker, parameters: PaperParameters) -> None:

@@ -10,7 +10,6 @@ from fgpga.kernels.clock import now
 from fgpga.kernels.model import Model
 from fgpga.problem import Floats, Ints
 
-
 SAME_COST = 1e-12
 """Costs that differ by less than this share differ only by rounding."""
 
@@ -21,6 +20,7 @@ class Run:
     seed: int
     threads: int
     generations: int | None
+    time_limit: float | None
     started: float
     deadline: Floats
     on_improvement: Callable[[float, float], None] | None = None

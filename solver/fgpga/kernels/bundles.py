@@ -75,11 +75,15 @@ def grow_bundle(
             if present == 0 or compound.quota[peer] > 0:
                 continue
             evenly = model.routing[edge] == ANY
-            torn = model.weight[edge] * distance * (going * present if evenly else min(going, present))
+            torn = (
+                model.weight[edge] * distance * (going * present if evenly else min(going, present))
+            )
             if torn > loosest * EXPONENTIAL[below(stream, len(EXPONENTIAL))]:
                 taken = present if takes_all or evenly else min(going, present)
                 wanted = taken * model.replicas[peer]
-                compound.quota[peer] = min(int(wanted + uniform(stream)), round(present * model.replicas[peer]))
+                compound.quota[peer] = min(
+                    int(wanted + uniform(stream)), round(present * model.replicas[peer])
+                )
                 if compound.quota[peer] > 0:
                     compound.queue[queued] = peer
                     queued += 1

@@ -1,9 +1,16 @@
 """Merges vertices that belong together, so that a single move shifts a whole cluster."""
 
+import math
+
 from fgpga.kernels.graph import Graph
 from fgpga.kernels.jit import kernel, wide
 from fgpga.kernels.rng import Stream, uniform
 from fgpga.problem import Floats, Ints, Longs
+
+# A vertex joins only a cluster that takes this much of its traffic. A hub, which talks a little to
+# everyone, thus stays free to move alone.
+_SHARE_OF_HEAVIEST, _SHARE_OF_ALL = 0.8, 0.25
+_NOISE = 0.2
 
 
 @kernel
@@ -13,7 +20,6 @@ def cluster(
     order: Ints,
     group: Longs,
     limit: Floats,
-    choosiness: tuple[float, float, float, float],
     label: Ints,
     sizes: Floats,
     pull: Floats,
@@ -24,7 +30,6 @@ def cluster(
     by cluster, or for a lone vertex by its number plus the number of vertices. Returns the count.
     """
     vertices, clusters = len(order), 0
-    least_share, power, noise, focus = choosiness
     for vertex in order:
         if label[vertex] >= 0:
             continue
@@ -40,7 +45,9 @@ def cluster(
             peer = graph.peer[edge]
             slot = label[peer] if label[peer] >= 0 else vertices + peer
             strength, pull[slot] = pull[slot], 0.0
-            if strength == 0 or strength < max(least_share * heaviest, focus * total):
+            if strength == 0 or strength < max(
+                _SHARE_OF_HEAVIEST * heaviest, _SHARE_OF_ALL * total
+            ):
                 continue
             if group[peer] != group[vertex] or graph.allowed_row[peer] != graph.allowed_row[vertex]:
                 continue
@@ -48,7 +55,7 @@ def cluster(
             for r in range(len(limit)):
                 theirs = sizes[slot, r] if slot < vertices else graph.demand[peer, r]
                 bulk = max(bulk, (theirs + graph.demand[vertex, r]) / limit[r])
-            rating = strength / bulk**power * (1 + noise * uniform(stream))
+            rating = strength / math.sqrt(bulk) * (1 + _NOISE * uniform(stream))
             if bulk <= 1 and rating > best:
                 mate, best = peer, rating
         if mate >= 0 and label[mate] >= 0:
@@ -66,7 +73,13 @@ def cluster(
 
 @kernel
 def merge_edges(
-    graph: Graph, label: Ints, members: Ints, first_edge: Ints, peer: Ints, weight: Floats, slot: Ints
+    graph: Graph,
+    label: Ints,
+    members: Ints,
+    first_edge: Ints,
+    peer: Ints,
+    weight: Floats,
+    slot: Ints,
 ) -> int:
     """Write the edges between clusters. `members` is sorted by label, and `slot` comes as -1."""
     edges = 0

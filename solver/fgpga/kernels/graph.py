@@ -6,7 +6,7 @@ Such a graph can be contracted, and its moves are several times cheaper than the
 from typing import NamedTuple
 
 from fgpga.kernels.jit import inline, kernel, wide
-from fgpga.kernels.schedule import Roster, enrol, withdraw
+from fgpga.kernels.schedule import Roster, enrol, penalty_change, withdraw
 from fgpga.problem import Flags, Floats, Ints
 
 
@@ -42,7 +42,7 @@ class Layout(NamedTuple):
 
 
 @inline
-def _link(machines: Machines, a: int, b: int) -> float:
+def link_between(machines: Machines, a: int, b: int) -> float:
     if machines.link.shape[0]:
         return machines.link[a, b]
     near = machines.same_zone if a != b else 0.0
@@ -58,19 +58,44 @@ def shift_delta(graph: Graph, machines: Machines, layout: Layout, vertex: int, t
     change = graph.machine_cost[row, to] - graph.machine_cost[row, source]
     for edge in range(graph.first_edge[vertex], graph.first_edge[vertex + 1]):
         there = layout.where[graph.peer[edge]]
-        change += graph.weight[edge] * (_link(machines, to, there) - _link(machines, source, there))
+        change += graph.weight[edge] * (
+            link_between(machines, to, there) - link_between(machines, source, there)
+        )
     return change
 
 
 @inline
 def swap_correction(graph: Graph, machines: Machines, layout: Layout, u: int, v: int) -> float:
-    """Two swapped neighbours stay as far apart as before, though each one's delta says they meet."""
-    if graph.first_edge[u + 1] - graph.first_edge[u] > graph.first_edge[v + 1] - graph.first_edge[v]:
+    """Swapped neighbours stay as far apart as before, though each one's delta says they meet."""
+    if (
+        graph.first_edge[u + 1] - graph.first_edge[u]
+        > graph.first_edge[v + 1] - graph.first_edge[v]
+    ):
         u, v = v, u
     for edge in range(graph.first_edge[u], graph.first_edge[u + 1]):
         if graph.peer[edge] == v:
-            return 2 * graph.weight[edge] * _link(machines, layout.where[u], layout.where[v])
+            return 2 * graph.weight[edge] * link_between(machines, layout.where[u], layout.where[v])
     return 0.0
+
+
+@inline
+def penalty(
+    graph: Graph,
+    machines: Machines,
+    layout: Layout,
+    machine: int,
+    comes: int,
+    goes: int,
+    stiffness: float,
+) -> float:
+    """The change in a machine's price for overload. Either vertex may be -1."""
+    change = 0.0
+    for r in range(graph.demand.shape[1]):
+        added = graph.demand[comes, r] if comes >= 0 else 0.0
+        added -= graph.demand[goes, r] if goes >= 0 else 0.0
+        excess = layout.load[machine, r] - machines.capacity[machine, r]
+        change += penalty_change(excess, added, layout.price[machine, r], stiffness)
+    return change
 
 
 @inline
@@ -112,7 +137,7 @@ def rebuild(graph: Graph, machines: Machines, layout: Layout) -> tuple[float, in
             layout.table[vertex, machine] = graph.machine_cost[row, machine]
         for edge in range(graph.first_edge[vertex], graph.first_edge[vertex + 1]):
             there, weight = layout.where[graph.peer[edge]], graph.weight[edge]
-            cost += 0.5 * weight * _link(machines, here, there)
+            cost += 0.5 * weight * link_between(machines, here, there)
             for machine in range(layout.table.shape[1]):
                 layout.table[vertex, machine] += weight * machines.link[there, machine]
     for machine in range(len(machines.zone)):

@@ -4,14 +4,7 @@ from fgpga.kernels.clock import expired
 from fgpga.kernels.delta import move
 from fgpga.kernels.jit import helper, kernel, wide
 from fgpga.kernels.model import Model
-from fgpga.kernels.state import (
-    MOVES,
-    NOWHERE,
-    State,
-    extra_moves,
-    feasible,
-    relocate_out_of_line,
-)
+from fgpga.kernels.state import MOVES, NOWHERE, State, extra_moves, feasible, relocate_out_of_line
 from fgpga.problem import Floats, Ints
 
 
@@ -30,36 +23,52 @@ def _trade(model: Model, state: State, genes: Ints, ends: tuple[int, int], slack
     return False
 
 
+@helper
+def _trade_with_tenants(
+    model: Model, state: State, genes: Ints, ends: tuple[int, int], slack: float
+) -> bool:
+    """Try exchanging both machines' contents, then swapping genes[0] with each tenant at home."""
+    listed = 2
+    for gene in range(len(state.genes)):
+        if state.genes[gene] in ends:
+            genes[listed] = gene
+            listed += 1
+    if _trade(model, state, genes[2:listed], ends, slack):
+        return True
+    for tenant in genes[2:listed]:
+        genes[1] = tenant
+        if state.genes[tenant] == ends[1] and _trade(model, state, genes[:2], ends, slack):
+            return True
+    return False
+
+
 @kernel
 def return_home(
     model: Model, state: State, homes: Ints, genes: Ints, slack: float, deadline: Floats
 ) -> None:
-    """For each replica that is away, try its home: with its whole machine, alone, or in a swap.
+    """Bring replicas that are away back home: alone, which is quick to try, then in company.
 
-    `genes` is scratch space. Each trade saves a move, so this ends.
+    `genes` is scratch space, two longer than `homes`. Each trade saves a move, so this ends.
     """
-    improved = True
-    while improved:
+    alone = True
+    while True:
         improved = False
         for gene in range(len(homes)):
-            component = model.owner[gene]
-            tried = NOWHERE
+            component, tried = model.owner[gene], NOWHERE
             for kin in range(model.first_gene[component], model.first_gene[component + 1]):
-                ends = wide(state.genes[gene]), wide(homes[kin])
-                if ends[1] in (NOWHERE, ends[0], tried) or extra_moves(model, state, component, *ends) >= 0:
+                here, home = wide(state.genes[gene]), wide(homes[kin])
+                if (
+                    home in (NOWHERE, here, tried)
+                    or extra_moves(model, state, component, here, home) >= 0
+                ):
                     continue
                 if expired(deadline):
                     return
-                tried, listed = ends[1], 2  # the first two places are for a swap
-                for other in range(len(homes)):
-                    if state.genes[other] in ends:
-                        genes[listed] = other
-                        listed += 1
-                genes[0] = gene
-                traded = _trade(model, state, genes[2:listed], ends, slack)
-                traded = traded or _trade(model, state, genes[:1], ends, slack)
-                for other in genes[2:listed]:
-                    if not traded and state.genes[other] == ends[1]:
-                        genes[1] = other
-                        traded = _trade(model, state, genes[:2], ends, slack)
-                improved |= traded
+                genes[0], tried = gene, home
+                if alone:
+                    improved |= _trade(model, state, genes[:1], (here, home), slack)
+                else:
+                    improved |= _trade_with_tenants(model, state, genes, (here, home), slack)
+        if not alone and not improved:
+            return
+        alone = not alone

@@ -37,6 +37,9 @@ from fgpga.kernels.state import (
 from fgpga.problem import Floats, Ints
 
 MOST_EJECTIONS = 3
+_BUNDLES, _EXCHANGES = 100, 4  # out of 1,024 tries
+_MOST_PENALTY = 20  # in temperatures: a compound move that overloads more is not worth pricing
+_WORK_OF_LISTING = 4
 _WORK_PER_CLOCK_READING = 1024
 _MOST_GENES_TO_COPY_OFTEN = 256
 
@@ -44,13 +47,12 @@ _MOST_GENES_TO_COPY_OFTEN = 256
 class Market(NamedTuple):
     """What the annealer keeps beside the state."""
 
-    turns: Ints  # the genes to try in one sweep; a gene may be listed more than once
+    turns: Ints  # the genes to try in one sweep
     homes: Ints  # [gene]: a current machine of its component, or NOWHERE
     price: Floats  # [machine, resource], of a unit of overload
     move_price: Floats  # of any move, and of a move beyond the budget
     roster: Roster
     compound: Compound
-    odds: tuple[int, int]  # of a bundle and of an exchange, in 1024ths
 
 
 @inline
@@ -108,18 +110,37 @@ def _list_moves(
     model: Model, state: State, market: Market, stream: Stream, gene: int, target: int, heat: float
 ) -> int:
     kind, source = below(stream, 1024), wide(state.genes[gene])
-    if kind >= market.odds[0] + market.odds[1]:
+    if kind >= _BUNDLES + _EXCHANGES:
         return list_move(market.compound, 0, gene, source, target)
-    exchange, length = kind >= market.odds[0], 0
+    exchange, length = kind >= _BUNDLES, 0
     for _ in range(2 if exchange or kind % 2 else 1):
         if gene >= 0:
             if not exchange:
                 loosest = heat * 100 ** uniform(stream)
                 grow_bundle(model, state, stream, market.compound, gene, target, loosest)
             ends = source, target
-            length = list_tenants(model.owner, market.roster, market.compound, length, ends, exchange)
+            length = list_tenants(
+                model.owner, market.roster, market.compound, length, ends, exchange
+            )
         gene, source, target = wide(next_tenant(market.roster, target)), target, source
     return length
+
+
+@inline
+def _net_penalty(
+    model: Model, state: State, market: Market, length: int, stiffness: float
+) -> float:
+    """Of listed moves between two machines. Far quicker to find than their cost."""
+    compound, change = market.compound, 0.0
+    for r in range(model.demand.shape[1]):
+        carried = 0.0
+        for nth in range(length):
+            demand = model.demand[model.owner[compound.gene[nth]], r]
+            carried += demand if compound.source[nth] == compound.source[0] else -demand
+        for machine, added in ((compound.source[0], -carried), (compound.target[0], carried)):
+            excess = state.load[machine, r] - model.capacity[machine, r]
+            change += penalty_change(excess, added, market.price[machine, r], stiffness)
+    return change
 
 
 @inline
@@ -176,7 +197,7 @@ def _attempt(
             enrol(market.roster, gene, target)
         else:
             relocate(model, state, gene, source)
-    return change if accepted else 0.0, made + 1
+    return change if accepted else 0.0, 2 * made + 1
 
 
 @inline
@@ -208,13 +229,19 @@ def anneal(
     for gene in range(len(state.genes)):
         if state.genes[gene] != NOWHERE:
             enrol(market.roster, gene, state.genes[gene])
-    started, work, done = kernel_now(), 0, 0.0
-    for sweep in range(schedule.sweeps):
-        heat = temperature(schedule, max(done, sweep / schedule.sweeps))
+    if cost < best_cost and feasible(model, state):
+        best_cost = cost
+        copy_genes(state.genes, best)
+    # Compound moves take many times the work of single ones, so cooling follows the work done.
+    started, work, next_reading, done = kernel_now(), 0, 0, 0.0
+    all_work = schedule.sweeps * len(market.turns)
+    while work < all_work:
+        heat = temperature(schedule, max(done, work / all_work))
         for gene in market.turns:
             work += 1
-            if work >= _WORK_PER_CLOCK_READING:
-                done, work = progress(schedule, sweep, started, deadline), 0
+            if work >= next_reading:
+                done = progress(schedule, work / all_work, started, deadline)
+                next_reading = work + _WORK_PER_CLOCK_READING
                 if done >= 1:
                     return best_cost, cost
             if _is_content(model, state, market, gene):
@@ -224,9 +251,22 @@ def anneal(
                 continue
             length = _list_moves(model, state, market, stream, gene, target, heat)
             tolerated = heat * EXPONENTIAL[below(stream, len(EXPONENTIAL))]
-            change, priced = _attempt(model, state, market, stream, length, tolerated, schedule.stiffness)
+            if length > 1:
+                work += _WORK_OF_LISTING
+                if (
+                    _net_penalty(model, state, market, length, schedule.stiffness)
+                    > _MOST_PENALTY * heat
+                ):
+                    continue
+            change, priced = _attempt(
+                model, state, market, stream, length, tolerated, schedule.stiffness
+            )
             cost, work = cost + change, work + priced
-            if len(best) <= _MOST_GENES_TO_COPY_OFTEN and cost < best_cost and feasible(model, state):
+            if (
+                len(best) <= _MOST_GENES_TO_COPY_OFTEN
+                and cost < best_cost
+                and feasible(model, state)
+            ):
                 best_cost = cost
                 copy_genes(state.genes, best)
 

@@ -74,13 +74,13 @@ def next_tenant(roster: Roster, machine: int) -> int:
 
 
 @inline
-def progress(schedule: Schedule, sweep: int, started: float, deadline: Floats) -> float:
+def progress(schedule: Schedule, work_done: float, started: float, deadline: Floats) -> float:
     """From 0 to 1. It depends on the clock only when the run is behind time."""
     now = kernel_now()
     if now >= min(deadline[0], schedule.finish_by):
         return 1.0
     late = (now - started) / (schedule.finish_by - started)
-    return max(sweep / schedule.sweeps, 1.1 * late - 0.1)
+    return max(work_done, 1.1 * late - 0.1)
 
 
 @inline

@@ -20,6 +20,7 @@ class State(NamedTuple):
     # The machines that a counted component uses, in the first site_total[row] of its genes' slots.
     sites: Ints
     site_total: Ints
+    site_slot: Ints  # [row, machine] -> its place in sites
     overlap: Longs  # [zone-routed flow, zone]: pairs of caller and callee on one machine
     tally: Longs  # MOVES: replicas off their current machine; BROKEN: capacities and caps exceeded
     scratch: Floats  # [4, machine]
@@ -37,6 +38,7 @@ def new_state(model: Model) -> State:
         zone_count=np.zeros((rows, model.zones), dtype=np.int32),
         sites=np.zeros(len(model.owner), dtype=np.int32),
         site_total=np.zeros(rows, dtype=np.int32),
+        site_slot=np.zeros((rows, machines), dtype=np.int32),
         overlap=np.zeros((model.overlap_row.max(initial=-1) + 1, model.zones), dtype=np.int64),
         tally=tally,
         scratch=np.zeros((4, machines)),
@@ -128,12 +130,11 @@ def _count_replica(model: Model, state: State, component: int, machine: int, sig
     if nth == 1:
         first = model.first_gene[component]
         if sign > 0:
-            state.sites[first + state.site_total[row]] = machine
+            slot, newcomer = first + state.site_total[row], machine
         else:
-            slot = first
-            while state.sites[slot] != machine:
-                slot += 1
-            state.sites[slot] = state.sites[first + state.site_total[row] - 1]
+            slot = state.site_slot[row, machine]
+            newcomer = state.sites[first + state.site_total[row] - 1]
+        state.sites[slot], state.site_slot[row, newcomer] = newcomer, slot
         state.site_total[row] += sign
 
     if state.overlap.shape[0]:

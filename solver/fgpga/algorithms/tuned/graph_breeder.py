@@ -2,89 +2,119 @@
 
 import numpy as np
 
-from fgpga.algorithms.tuned.knobs import k
 from fgpga.algorithms.tuned.levels import Level, coarsen, graph_of, machines_of, zones_as_machines
 from fgpga.algorithms.tuned.multilevel import Annealer
 from fgpga.algorithms.tuned.task import Task
 from fgpga.algorithms.worker import Worker
-from fgpga.kernels.graph import Graph, Machines
 from fgpga.kernels.model import Model
+from fgpga.kernels.state import NOWHERE
 from fgpga.problem import Ints, Longs
+
+_SHARE_FOR_ZONES = 0.35
+_MACHINES_PER_ZONE_CLUSTER = 8
 
 
 class GraphBreeder:
-    steps_per_second = k("speed", 60e6)
+    steps_per_second = 45e6
 
     def __init__(self, model: Model) -> None:
+        self.size = len(model.owner)
         self._graph, self._machines = graph_of(model), machines_of(model)
-        self.size = self._vertices = len(model.owner)
-        self._one_size = bool((model.demand == model.demand[0]).all()) and self._vertices <= 2 * len(model.zone)
-        self._has_zones = 1 < model.zones <= len(model.zone) / 2
-        self._zone_problem = zones_as_machines(self._graph, self._machines) if self._has_zones else None
+        self._nowhere = np.full(self.size, NOWHERE, dtype=np.int32)
+        machines = len(model.zone)
+        self._is_assignment = self.size <= 2 * machines and bool(
+            (model.demand == model.demand[0]).all()
+        )
+        zones_first = 1 < model.zones <= machines / 2 and not self._is_assignment
+        self._zone_problem = zones_as_machines(self._graph, self._machines) if zones_first else None
 
     @staticmethod
     def suits(model: Model) -> bool:
         return bool((model.row < 0).all()) and model.max_moves >= model.running
 
-    def create(self, worker: Worker, task: Task) -> Ints:
-        nowhere = np.full(self.size, -1, dtype=np.int32)
-        zones = nowhere
+    def create(self, _worker: Worker, task: Task) -> Ints:
+        zones = self._nowhere
         if self._zone_problem:
-            zones, task = self._choose_zones(task, nowhere, nowhere, k("zhot", 0.4))
+            zones, task = self._choose_zones(task, zones, zones, task.around(0.45, 2))
         levels = self._levels(task, zones.astype(np.int64))
-        if levels[-1].graph.weight.sum() > k("flat", 0.3) * self._graph.weight.sum():
-            levels = levels[:1]
-        annealer = Annealer(self._machines, task, self._one_size)
-        top = levels[-1]
-        where = annealer.scatter(top.graph, nowhere[top.witness], zones[top.witness])
-        return annealer.descend(levels, where, k("qhot", 0.15) if self._one_size else k("hot", 0.3), k("heat", 0.05))
+        heats = 0.15 if self._is_assignment else task.around(0.35, 2), task.around(0.06, 2)
+        annealer = Annealer(self._machines, task, self._is_assignment)
+        return annealer.descend(levels, self._nowhere, zones, heats)
 
-    def _choose_zones(self, task: Task, fitter: Ints, other: Ints, heat: float):
+    def recombine(self, _worker: Worker, task: Task, first: Ints, second: Ints) -> Ints:
+        """Contract what both parents keep together, and anneal from the first one's placement."""
+        zone_of, start = self._machines.zone, first
+        zones, heat = zone_of[first], task.between(0.025, 0.15)
+        if self._is_assignment:
+            start, heat = self._mix_by_swaps(task, first, second), task.between(0.04, 0.12)
+        elif self._zone_problem:
+            if task.chance(0.7):
+                zones, task = self._choose_zones(
+                    task, zones, zone_of[second], task.between(0.05, 0.3)
+                )
+                start = np.where(zones == zone_of[first], first, self._nowhere)
+        elif task.chance(0.25):
+            start = np.where(task.random.random(self.size) < 0.5, first, second)
+        elif task.chance(0.25):
+            start = self._exchange_two_machines(task, first)
+        group = np.where(start == NOWHERE, -1 - zones, self._pairs(start, second))
+        annealer = Annealer(self._machines, task, self._is_assignment)
+        return annealer.descend(self._levels(task, group), start, zones, (heat, min(heat, 0.05)))
+
+    def _choose_zones(
+        self, task: Task, first: Ints, second: Ints, heat: float
+    ) -> tuple[Ints, Task]:
+        """Zones cost most, and clusters far larger than a machine must move between them.
+
+        Also returns what is left of the task.
+        """
+        assert self._zone_problem is not None
         graph, zones = self._zone_problem
-        part = task.part(k("zshare", 0.35))
         need = graph.demand.sum(axis=0) / np.maximum(zones.capacity.sum(axis=0), 1e-300)
-        fill = need + (1 - need) * task.random.uniform(k("fill0", 0.75), k("fill1", 0.95))
-        zones = zones._replace(capacity=zones.capacity * np.minimum(fill, 1))
-        limit = np.minimum(self._machines.capacity.mean(axis=0) * k("zbig", 8), zones.capacity.mean(axis=0) / 4)
-        group = fitter.astype(np.int64) * len(zones.zone) + other
-        levels = coarsen(graph, group, limit, task.random, task.stream)
-        annealer, top = Annealer(zones, part, False), levels[-1]
-        where = annealer.scatter(top.graph, fitter[top.witness], np.full_like(top.witness, -1))
-        rest = 1 - k("zshare", 0.35)
-        return annealer.descend(levels, where, heat, min(heat, k("zheat", 0.06))), task.part(rest, rest)
+        # A zone that is filled to the brim cannot be packed onto its machines cheaply.
+        fill = np.minimum(need + (1 - need) * task.around(0.83, 1.3), 1)
+        zones = zones._replace(capacity=zones.capacity * fill)
+        limit = np.minimum(
+            self._machines.capacity.mean(axis=0) * _MACHINES_PER_ZONE_CLUSTER,
+            zones.capacity.mean(axis=0) * task.around(0.25, 2),
+        )
+        levels = coarsen(graph, self._pairs(first, second), limit, task)
+        annealer = Annealer(zones, task.part(_SHARE_FOR_ZONES))
+        chosen = annealer.descend(
+            levels, first, self._nowhere, (heat, min(heat, task.around(0.06, 2)))
+        )
+        return chosen, task.part(1 - _SHARE_FOR_ZONES, 1 - _SHARE_FOR_ZONES)
 
     def _levels(self, task: Task, group: Longs) -> list[Level]:
-        limit = self._machines.capacity.mean(axis=0) * k("big", 0.65) * (not self._one_size)
-        return coarsen(self._graph, group, limit, task.random, task.stream)
+        limit = self._machines.capacity.mean(axis=0) * task.around(0.65, 2)
+        levels = coarsen(self._graph, group, limit * (not self._is_assignment), task)
+        # Where clusters leave much of the traffic outside, they only bias the search.
+        tolerated = task.around(0.25, 3) * self._graph.weight.sum()
+        return (
+            levels
+            if self._zone_problem or levels[-1].graph.weight.sum() <= tolerated
+            else levels[:1]
+        )
 
-    def recombine(self, worker: Worker, task: Task, fitter: Ints, other: Ints) -> Ints:
-        machines, random = self._machines, task.random
-        start, zones = fitter.copy(), machines.zone[fitter]
-        heat = task.log_uniform(k("rlo", 0.03), k("rhi", 0.2))
-        if self._one_size:
-            heat = task.log_uniform(k("qlo", 0.04), k("qhi", 0.12))
-            taken = (fitter != other) & (random.random(len(start)) < k("mix", 0.5))
-            holder = np.empty(len(machines.zone), dtype=np.int32)
-            holder[:] = -1
-            holder[start] = np.arange(len(start))
-            for vertex in np.flatnonzero(taken).tolist():
-                a, b = start[vertex], other[vertex]
-                partner = holder[b]
-                if partner >= 0 and start[partner] == b and machines.allowed[self._graph.allowed_row[partner], a]:
-                    start[vertex], start[partner], holder[a], holder[b] = b, a, partner, vertex
-        elif self._zone_problem:
-            if random.random() < k("zcross", 0.6):
-                zones, task = self._choose_zones(task, zones, machines.zone[other], task.log_uniform(k("zlo", 0.05), k("zhi", 0.3)))
-                start[zones != machines.zone[fitter]] = -1
-        elif random.random() < k("exch", 0.5):
-            a = start[random.integers(len(start))]
-            b = random.integers(len(machines.zone))
-            swapped = np.where(start == a, b, np.where(start == b, a, start)).astype(np.int32)
-            start = np.where(machines.allowed[self._graph.allowed_row, swapped], swapped, start)
-        group = np.where(start < 0, -1 - zones, start.astype(np.int64) * len(machines.zone) + other)
-        levels = self._levels(task, group)
-        if levels[-1].graph.weight.sum() > k("flat", 0.3) * self._graph.weight.sum() and random.random() < k("rflat", 0.7):
-            levels = levels[:1]
-        annealer, top = Annealer(machines, task, self._one_size), levels[-1]
-        where = annealer.scatter(top.graph, start[top.witness], zones[top.witness])
-        return annealer.descend(levels, where, heat, min(heat, k("heat", 0.05)))
+    def _pairs(self, first: Ints, second: Ints) -> Longs:
+        return first.astype(np.int64) * len(self._machines.zone) + second
+
+    def _mix_by_swaps(self, task: Task, first: Ints, second: Ints) -> Ints:
+        """Take half of the second parent's genes. Swapping with a tenant keeps the loads."""
+        child, allowed = first.copy(), self._machines.allowed
+        tenant = dict(zip(first.tolist(), range(self.size), strict=True))
+        taken = (first != second) & (task.random.random(self.size) < 0.5)
+        for vertex in np.flatnonzero(taken).tolist():
+            here, there = int(child[vertex]), int(second[vertex])
+            partner = tenant.get(there, vertex)
+            if child[partner] == there and allowed[self._graph.allowed_row[partner], here]:
+                child[vertex], child[partner] = there, here
+                tenant[here], tenant[there] = partner, vertex
+        return child
+
+    def _exchange_two_machines(self, task: Task, genes: Ints) -> Ints:
+        relabel = np.arange(len(self._machines.zone), dtype=np.int32)
+        a, b = task.random.choice(genes), task.random.choice(relabel)
+        relabel[a], relabel[b] = b, a
+        permitted = self._machines.allowed[self._graph.allowed_row, relabel[genes]]
+        return np.where(permitted, relabel[genes], genes)

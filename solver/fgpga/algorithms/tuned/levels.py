@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fgpga.algorithms.tuned.knobs import k
+from fgpga.algorithms.tuned.task import Task
 from fgpga.kernels.coarsening import cluster, merge_edges
 from fgpga.kernels.graph import Graph, Machines
 from fgpga.kernels.model import Model, offsets
-from fgpga.kernels.rng import Stream
 from fgpga.problem import Floats, Ints, Longs
 
 _LEAST_SHRINKAGE = 0.9
@@ -70,27 +69,25 @@ def zones_as_machines(graph: Graph, machines: Machines) -> tuple[Graph, Machines
     )
 
 
-def coarsen(
-    graph: Graph, group: Longs, limit: Floats, random: np.random.Generator, stream: Stream
-) -> list[Level]:
+def coarsen(graph: Graph, group: Longs, limit: Floats, task: Task) -> list[Level]:
     """Ever coarser levels, the graph itself first. No cluster spans groups or exceeds the limit."""
     everyone = np.arange(len(group), dtype=np.int32)
     levels = [Level(graph, everyone, everyone)]
     limit = np.maximum(limit, 1e-300)
-    while True:
+    while not task.is_late():
         graph, _, witness = levels[-1]
         vertices = len(witness)
         label, sizes = np.full(vertices, -1, dtype=np.int32), np.zeros_like(graph.demand)
-        order = random.permutation(vertices).astype(np.int32)
-        choosiness = float(k("share", 0.8)), float(k("power", 0.5)), float(k("noise", 0.2)), float(k("focus", 0.25))
+        order = task.random.permutation(vertices).astype(np.int32)
         pull = np.zeros(2 * vertices)
-        count = cluster(graph, stream, order, group[witness], limit, choosiness, label, sizes, pull)
-        if count > k("shrink", 0.9) * vertices:
-            return levels
+        count = cluster(graph, task.stream, order, group[witness], limit, label, sizes, pull)
+        if count > _LEAST_SHRINKAGE * vertices:
+            break
         representative = np.empty(count, dtype=np.int32)
         representative[label] = np.arange(vertices, dtype=np.int32)
         coarse = _contract(graph, label, representative, sizes[:count])
         levels.append(Level(coarse, label, witness[representative]))
+    return levels
 
 
 def _contract(graph: Graph, label: Ints, representative: Ints, demand: Floats) -> Graph:
@@ -108,4 +105,6 @@ def _contract(graph: Graph, label: Ints, representative: Ints, demand: Floats) -
         machine_cost = np.zeros((len(clusters) + 1, machine_cost.shape[1]))
         np.add.at(machine_cost, row + 1, graph.machine_cost[graph.machine_cost_row[priced]])
     allowed_row = graph.allowed_row[representative]
-    return Graph(first_edge, peer[:edges], weight[:edges], demand, allowed_row, machine_cost, cost_row)
+    return Graph(
+        first_edge, peer[:edges], weight[:edges], demand, allowed_row, machine_cost, cost_row
+    )

@@ -1,107 +1,167 @@
-"""Anneals a plain graph from its coarsest level down to its finest."""
+"""Anneals a plain graph from its coarsest level down to its finest.
+
+Temperatures are given as heats: shares of what a typical move costs at that level.
+"""
 
 import math
 
 import numpy as np
 
-from fgpga.algorithms.tuned.knobs import k
 from fgpga.algorithms.tuned.levels import Level
-from fgpga.algorithms.tuned.task import Task
+from fgpga.algorithms.tuned.task import Task, polishing, squeeze
 from fgpga.kernels.graph import Graph, Layout, Machines
-from fgpga.kernels.graph_annealing import anneal, pack, sample_rises
+from fgpga.kernels.graph_annealing import ODDS, Proposals, anneal
+from fgpga.kernels.graph_start import pack, sample_rises
 from fgpga.kernels.schedule import FORBIDDEN, Schedule, new_roster
 from fgpga.problem import Floats, Ints
 
 _SAMPLES = 200
+_QUENCH_SWEEPS = 10
+_COOLING_OF_A_COARSE_LEVEL = 5
 _MOST_TABLE_CELLS = 1_000_000
 _MOST_TABLE_COLUMNS = 512
+_TABLE_COLUMNS_PER_NEIGHBOUR = 12
+
+_WITHIN_ZONES = Proposals(neighbour=40, zone=20, exchanges=0.0)
+_ANYWHERE = Proposals(neighbour=20, zone=0, exchanges=0.0)
+_SEEKING_ROOM = Proposals(neighbour=16, zone=32, exchanges=0.0)
+_QUENCHING = Proposals(neighbour=ODDS // 2, zone=ODDS // 2, exchanges=0.0)
 
 
 class Annealer:
     """One task's way down the levels. Prices on overload carry over from level to level."""
 
-    def __init__(self, machines: Machines, task: Task, swaps_suffice: bool) -> None:
+    def __init__(self, machines: Machines, task: Task, swaps_suffice: bool = False) -> None:
         """Swaps suffice if all vertices are of one size. Overload is then never allowed."""
-        self._machines, self._task, self._hard = machines, task, swaps_suffice
+        self._machines, self._task, self._swaps_suffice = machines, task, swaps_suffice
         self._price: Floats | None = None
-        self._scattered = False
         self._zoned = len(machines.first_in_zone) > 2
 
-    def scatter(self, graph: Graph, where: Ints, zones: Ints) -> Ints:
-        """A random packing, with each vertex in its zone if that is not -1."""
-        layout = self._layout(graph, where)
-        self._scattered = bool((where < 0).all())
-        order = np.argsort(-graph.demand.sum(axis=1), kind="stable").astype(np.int32)
-        pack(graph, self._machines, layout, self._task.stream, order, zones)
-        return layout.where
+    def descend(
+        self, levels: list[Level], start: Ints, zones: Ints, heats: tuple[float, float]
+    ) -> Ints:
+        """Improve on `start`, in which -1 means anywhere in that vertex's zone (itself maybe -1).
 
-    def descend(self, levels: list[Level], where: Ints, first_heat: float, heat: float) -> Ints:
-        """`where` places the coarsest level. The result may be overloaded if nothing else was found."""
-        shares = np.array([len(level.witness) for level in levels]) ** float(k("lev", 0.2))
-        shares[-1] *= k("top", 2.0) if first_heat > heat else 1
+        The heats are the coarsest level's and the others'. The result is overloaded only if
+        nothing else was found.
+        """
+        top = levels[-1]
+        where = self._fill_in(top.graph, start[top.witness], zones[top.witness])
+        # With few tenants to a machine, all machines must fit at once far more deliberately.
+        tenants = len(start) / len(self._machines.zone)
+        relief = self._task.around(min(tenants / 36, 0.8), 2)
+        shares = np.array([len(level.witness) for level in levels]) ** 0.2
+        shares[-1] *= 2 if heats[0] > heats[1] else 1
         shares /= shares.sum()
-        for depth in reversed(range(len(levels))):
-            part = self._task.part(shares[depth], shares[: depth + 1].sum() * 1.1)
-            is_top = depth == len(levels) - 1
+        for depth, level in reversed(list(enumerate(levels))):
+            # The last tenth of the time is for making everything fit.
+            part = self._task.part(shares[depth], 1.1 * shares[: depth + 1].sum())
             if depth == 0 or not part.is_late():
-                where = self._anneal(levels[depth].graph, where, part, first_heat if is_top else heat, depth == 0)
-            where = where[levels[depth].label]
+                heat = heats[0] if level is top else heats[1]
+                where = self._anneal(level.graph, where, part, heat, relief, finest=depth == 0)
+            where = where[level.label]
         return where
 
-    def _anneal(self, graph: Graph, where: Ints, part: Task, heat: float, finest: bool) -> Ints:
-        layout, best, best_cost = self._layout(graph, where), where.copy(), math.inf
-        if self._price is None and self._scattered:
+    def _fill_in(self, graph: Graph, where: Ints, zones: Ints) -> Ints:
+        layout, task, from_scratch = self._layout(graph, where), self._task, (where < 0).all()
+        largest_first = np.argsort(-graph.demand.sum(axis=1), kind="stable").astype(np.int32)
+        pack(graph, self._machines, layout, task.stream, largest_first, zones)
+        if from_scratch:
+            # In a random layout moves cost little, which would make the temperatures too low.
             layout.price[:] = FORBIDDEN
-            quench = Schedule(1e-300, 1e-300, 10, part.finish_by, 0.0, 0.0, 0.0, 0.0)
-            anneal(graph, self._machines, layout, part.stream, quench, (32, 28), best, 0.0, part.deadline)
-        typical, slight = self._rises(graph, layout)
-        fair_price = typical / max(graph.demand.sum(axis=1).mean(), 1e-9)
-        if self._price is None:
-            layout.price[:] = FORBIDDEN if self._hard else k("p0", 0.3) * fair_price
-            self._price = layout.price
-        sweeps = max(int(part.steps / len(where)), 2)
-        hot = heat * typical
-        cold = min(slight * k("cold", 0.15), hot / 2) if finest else hot / k("mid", 5)
-        step = 0.0 if self._hard else min(k("step", 2.0) / math.sqrt(sweeps), 0.3)
-        stiffness = k("stiff", 0.3) / max(graph.demand.sum(axis=1).mean(), 1e-9)
-        least = k("least", 0.01) * fair_price
-        odds = (k("near", 40), k("zone", 20)) if self._zoned else (k("near1", 32), 0)
-        odds = (0, 0) if self._hard and not self._zoned and len(graph.peer) > 8 * len(where) else odds
+            quench = Schedule(1e-300, 1e-300, _QUENCH_SWEEPS, task.finish_by, 0.0, 0.0, 0.0, 0.0)
+            anneal(
+                graph,
+                self._machines,
+                layout,
+                task.stream,
+                quench,
+                _QUENCHING,
+                where.copy(),
+                0.0,
+                task.deadline,
+            )
+        return where
+
+    def _anneal(
+        self, graph: Graph, where: Ints, part: Task, heat: float, relief: float, finest: bool
+    ) -> Ints:
+        layout, best, best_cost = self._layout(graph, where), where.copy(), math.inf
+        schedule = self._schedule(graph, layout, part, heat, relief, finest)
+        proposals = self._proposals(graph)
 
         def run(schedule: Schedule) -> float:
-            return anneal(
-                graph, self._machines, layout, part.stream, schedule, odds, best, best_cost, part.deadline
-            )[0]
+            nonlocal best_cost
+            mix = (
+                _SEEKING_ROOM
+                if schedule.finish_by == math.inf and schedule.relief < 0
+                else proposals
+            )
+            best_cost, _ = anneal(
+                graph,
+                self._machines,
+                layout,
+                part.stream,
+                schedule,
+                mix,
+                best,
+                best_cost,
+                part.deadline,
+            )
+            return best_cost
 
-        best_cost = run(Schedule(hot, cold, sweeps, part.finish_by, step, float(k("relief", 0.5)), least, stiffness))
-        if not finest:
-            return layout.where
-        end = self._task.finish_by
-        if not self._hard:
-            best_cost = run(Schedule(cold, cold, max(sweeps // 5, 20), math.inf, 1.5*step, -0.5, least, stiffness))
-            if math.isinf(best_cost):
-                odds = (16, 32) if self._zoned else (16, 0)
-                best_cost = run(Schedule(cold, cold, 200, math.inf, 0.5, -0.5, least, stiffness))
-        if math.isinf(best_cost):
-            return layout.where
-        layout.where[:], layout.price[:] = best, FORBIDDEN
-        run(Schedule(cold, cold / 100, max(sweeps // 20, 10), end, 0.0, 0.0, least, stiffness))
+        found = run(schedule) < math.inf
+        if finest and not self._swaps_suffice:
+            found = squeeze(self._task, schedule, run)
+        if not (finest and found):
+            return where
+        where[:], layout.price[:] = best, FORBIDDEN
+        run(polishing(self._task, schedule))
         return best
 
-    def _rises(self, graph: Graph, layout: Layout) -> tuple[float, float]:
-        """What a typical move costs, and a slight one: the scale of temperatures."""
+    def _schedule(
+        self, graph: Graph, layout: Layout, part: Task, heat: float, relief: float, finest: bool
+    ) -> Schedule:
         rises = np.empty(_SAMPLES)
-        found = sample_rises(graph, self._machines, layout, self._task.stream, self._hard, rises)
-        rises = np.sort(rises[:found])
-        return (float((rises ** k("mp", 1.0)).mean() ** (1 / k("mp", 1.0))), float(rises[found // 10])) if found else (1.0, 1.0)
+        found = sample_rises(graph, self._machines, layout, part.stream, self._swaps_suffice, rises)
+        rises = np.sort(rises[:found]) if found else np.ones(1)
+        typical, slight = float(rises.mean()), float(rises[found // 10])
+        mean_size = max(float(graph.demand.sum()) / len(layout.where), 1e-9)
+        fair_price = typical / mean_size
+        if self._price is None:
+            layout.price[:] = FORBIDDEN if self._swaps_suffice else 0.3 * fair_price
+            self._price = layout.price
+        hot, sweeps = heat * typical, max(int(part.steps / len(layout.where)), 2)
+        frozen = min(slight * part.around(0.2, 2), hot / 2)
+        return Schedule(
+            hot=hot,
+            cold=frozen if finest else hot / _COOLING_OF_A_COARSE_LEVEL,
+            sweeps=sweeps,
+            finish_by=part.finish_by,
+            price_step=0.0 if self._swaps_suffice else min(max(2 / math.sqrt(sweeps), 0.025), 0.3),
+            relief=relief,
+            least_price=part.around(0.06, 8) * fair_price,
+            stiffness=0.3 / mean_size,
+        )
+
+    def _proposals(self, graph: Graph) -> Proposals:
+        # Within a zone an exchange is free, and would only chase the lower price.
+        if self._zoned:
+            return _WITHIN_ZONES
+        if self._swaps_suffice:
+            return _ANYWHERE
+        degree = len(graph.peer) / len(graph.demand)
+        return _ANYWHERE._replace(
+            exchanges=self._task.around(len(self._machines.zone) / (1 + degree), 3)
+        )
 
     def _layout(self, graph: Graph, where: Ints) -> Layout:
         capacity, vertices = self._machines.capacity, len(where)
-        machines, degree = len(capacity), len(graph.peer) / vertices
+        machines, degree = len(capacity), max(len(graph.peer) / vertices, 4)
         tabled = (
             self._machines.link.size > 0
             and machines * vertices <= _MOST_TABLE_CELLS
-            and machines <= min(k("tab", 12) * max(degree, 4), _MOST_TABLE_COLUMNS)
+            and machines <= min(_TABLE_COLUMNS_PER_NEIGHBOUR * degree, _MOST_TABLE_COLUMNS)
         )
         return Layout(
             where=where,

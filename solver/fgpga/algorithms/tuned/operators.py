@@ -1,105 +1,101 @@
-"""Plugs the tuned breeders into the genetic loop, and spreads their work over threads."""
+"""Plugs a breeder into the genetic loop, and spreads its work over threads."""
 
+import functools
 import math
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple, Protocol
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from fgpga.algorithms.evolution import Population, evolve
+from fgpga.algorithms.evolution import Population, equal_share, evolve
 from fgpga.algorithms.run import SAME_COST, Run
+from fgpga.algorithms.tuned.effort import Effort, share_out
 from fgpga.algorithms.tuned.graph_breeder import GraphBreeder
-from fgpga.algorithms.tuned.knobs import k
 from fgpga.algorithms.tuned.replica_breeder import ReplicaBreeder
 from fgpga.algorithms.tuned.task import Task
 from fgpga.algorithms.tuned.tidy import Tidier
 from fgpga.algorithms.worker import Worker
-from fgpga.kernels.clock import now
-from fgpga.kernels.paper import tournament
+from fgpga.kernels.clock import deadline_after
 from fgpga.kernels.rng import new_stream
-from fgpga.kernels.state import MOVES, become
+from fgpga.kernels.state import become
 from fgpga.parameters import PaperParameters
-from fgpga.problem import Flags, Floats, Ints
+from fgpga.problem import Flags, Ints
 
-DEFAULT_SECONDS = 5.0
+Recipe: TypeAlias = Callable[[Worker, Task], Ints]
+
+_CROWDING = 0.8
+_MOST_GENES_TO_TIDY_OFTEN = 300
+_SKETCH_SWEEPS = 60
+_LONG_WAIT_SECONDS = 1.0
+_WRAP_UP_SECONDS_PER_GENE = 2e-6
 
 
 class Breeder(Protocol):
     steps_per_second: float
     size: int
+    """How many genes one sweep tries."""
 
-    def create(self, worker: Worker, task: Task) -> Ints: ...
-    def recombine(self, worker: Worker, task: Task, fitter: Ints, other: Ints) -> Ints: ...
+    def create(self, worker: Worker, task: Task, /) -> Ints: ...
 
-
-class Effort(NamedTuple):
-    population: int
-    steps: float
-
-
-def share_out(run: Run, breeder: Breeder) -> Effort:
-    seconds, threads = (run.seconds_left(), run.threads) if run.generations is None else (DEFAULT_SECONDS, 2)
-    sweeps = max(seconds, 1e-3) * threads * breeder.steps_per_second / breeder.size
-    each = min(max(sweeps / k("evals", 100), k("minsw", 1500)), k("maxsw", 4000), k("persize", 100) * breeder.size)
-    each = min(each, sweeps / threads * 0.85)
-    population = int(min(max(math.sqrt(sweeps / each) * k("pop", 1.0), threads, 2), k("maxpop", 40)))
-    population += -population % threads
-    return Effort(population, each * breeder.size)
+    def recombine(self, worker: Worker, task: Task, /, first: Ints, second: Ints) -> Ints: ...
 
 
 class TunedOperators:
-    def __init__(self, run: Run, breeder: Breeder, steps: float, pool: ThreadPoolExecutor) -> None:
-        self._run, self._breeder, self._steps, self._pool = run, breeder, steps, pool
-        self._tidier = Tidier(run.model) if run.model.running else None
+    def __init__(
+        self, run: Run, breeder: Breeder, effort: Effort, pool: ThreadPoolExecutor
+    ) -> None:
+        self._run, self._breeder, self._effort, self._pool = run, breeder, effort, pool
+        self.tidier = Tidier(run.model) if run.model.running else None
         self._workers = threading.local()
         self._batches = 0
         self._fresh_costs: list[float] = []
-        model = run.model
-        source = np.repeat(np.arange(len(model.replicas)), np.diff(model.first_edge))
+
+    def sketch(self) -> None:
+        """A rough answer soon, in case the run is interrupted before its first real one."""
+        if self._effort.steps > _LONG_WAIT_SECONDS * self._breeder.steps_per_second:
+            steps = min(_SKETCH_SWEEPS * self._breeder.size, self._effort.steps / 10)
+            self._make([self._breeder.create], steps)
 
     def renew(self, population: Population, chosen: Flags) -> None:
-        indexes = np.flatnonzero(chosen)
-        for index, made in zip(indexes, self._make([self._breeder.create] * len(indexes)), strict=True):
-            if made:
-                population.genes[index], population.costs[index] = made
-                self._fresh_costs.append(made[1])
-        run = self._run
-        hits = sum(cost <= run.best_cost * (1 + SAME_COST) for cost in self._fresh_costs)
-        run.solved |= hits >= 6 + self._breeder.size or (run.best_cost == 0 and hits >= 12)
+        indexes, run = np.flatnonzero(chosen), self._run
+        fresh = self._make([self._breeder.create] * len(indexes), self._effort.steps)
+        for index, individual in zip(indexes, fresh, strict=True):
+            if individual:
+                population.genes[index], population.costs[index] = individual
+                self._fresh_costs.append(individual[1])
+        # A problem is plainly solved when start after fresh start ends at the same best cost.
+        agreeing = sum(cost <= run.best_cost * (1 + SAME_COST) for cost in self._fresh_costs)
+        run.solved |= agreeing >= (6 + self._breeder.size if run.best_cost else 10)
 
     def breed(self, population: Population) -> Population:
-        genes, costs = population
-        stream, size = new_stream(self._run.seed, self._batches), len(costs)
-        pairs = []
-        for _ in range(size):
-            a = tournament(costs, stream, k("tour", 2))
-            b = tournament(costs, stream, 1)
-            pairs.append((a, b if b != a else (a + 1) % size))
-
-        def recipe(a: int, b: int):
-            return lambda worker, task: self._breeder.recombine(worker, task, genes[a], genes[b])
-
-        children = self._make([recipe(*pair) for pair in pairs])
-        genes, costs = genes.copy(), costs.copy()
-        for child in filter(None, children):
-            alike = self.similarity(child[0], genes)
-            nearest = alike.argmax()
-            loser = nearest if alike[nearest] >= k("crowd", 0.8) else costs.argmax()
-            if child[1] < costs[loser]:
-                genes[loser], costs[loser] = child
+        """A child takes the place of a close relative, or else of the worst, if it is fitter."""
+        size, random = len(population.costs), np.random.default_rng((self._run.seed, self._batches))
+        # The population is sorted, so a tournament of two goes to the lower index.
+        firsts = random.integers(size, size=(2, size)).min(axis=0)
+        seconds = (firsts + random.integers(1, size, size)) % size
+        genes, costs = population.genes.copy(), population.costs.copy()
+        recipes = [
+            functools.partial(self._breeder.recombine, first=first, second=second)
+            for first, second in zip(genes[firsts], genes[seconds], strict=True)
+        ]
+        for child, cost in filter(None, self._make(recipes, self._effort.steps)):
+            likeness = equal_share(child, genes)
+            loser = likeness.argmax() if likeness.max() >= _CROWDING else costs.argmax()
+            if cost < costs[loser]:
+                genes[loser], costs[loser] = child, cost
         return Population(genes, costs)
 
-    def similarity(self, genes: Ints, others: Ints) -> Floats:
-        return (others == genes).mean(axis=1)
-
-    def _make(self, recipes: Sequence[Callable[[Worker, Task], Ints]]) -> list[tuple[Ints, float] | None]:
+    def _make(self, recipes: Sequence[Recipe], steps: float) -> list[tuple[Ints, float] | None]:
+        """Each recipe has its own seed, so the results do not depend on the threads."""
         self._batches += 1
-        cost_to_match = self._run.best_cost * (1 + SAME_COST)
-        return list(self._pool.map(lambda item: self._follow(*item, cost_to_match), enumerate(recipes)))
+        follow = functools.partial(self._follow, steps, self._run.best_cost * (1 + SAME_COST))
+        return list(self._pool.map(follow, range(len(recipes)), recipes))
 
-    def _follow(self, number: int, recipe, cost_to_match: float) -> tuple[Ints, float] | None:
+    def _follow(
+        self, steps: float, cost_to_match: float, number: int, recipe: Recipe
+    ) -> tuple[Ints, float] | None:
         run = self._run
         if run.is_over():
             return None
@@ -108,25 +104,39 @@ class TunedOperators:
         worker: Worker = self._workers.own
         seeds = run.seed, self._batches, number
         worker.stream = new_stream(*seeds)
-        finish_by = float(run.deadline[0]) - min(0.03 * (run.deadline[0] - run.started), 0.2) - 2e-6 * len(run.best)
-        genes = recipe(worker, Task(np.random.default_rng(seeds), worker.stream, self._steps, finish_by, run.deadline))
+        margin = min(0.02 * (run.time_limit or 0), 0.2) + _WRAP_UP_SECONDS_PER_GENE * len(run.best)
+        finish_by = float(run.deadline[0]) - margin
+        random, variety = np.random.default_rng(seeds), self._effort.variety
+        genes = recipe(worker, Task(random, worker.stream, steps, finish_by, run.deadline, variety))
         if not become(run.model, worker.state, genes) and not worker.start_near(genes):
             return None
         cost = worker.price(worker.state.genes)
-        if self._tidier and cost <= cost_to_match:
-            self._tidier.tidy(worker, cost)
+        if self.tidier and cost <= cost_to_match and len(genes) <= _MOST_GENES_TO_TIDY_OFTEN:
+            self.tidier.tidy(worker, cost, run.deadline)
         return worker.state.genes.copy(), worker.offer_state()
 
 
 def search(worker: Worker) -> None:
     run = worker.run
-    breeder: Breeder = (GraphBreeder if GraphBreeder.suits(run.model) else ReplicaBreeder)(run.model)
+    breeder: Breeder = (GraphBreeder if GraphBreeder.suits(run.model) else ReplicaBreeder)(
+        run.model
+    )
     if not breeder.size:
         return
-    effort = share_out(run, breeder)
+    effort = share_out(run, breeder.size, breeder.steps_per_second)
+    # A generation here is worth hundreds of the paper's, so the intervals are shorter.
     parameters = PaperParameters(
-        population_size=effort.population, twin_removal_interval=k("twin", 10), restart_interval=k("restart", 6), restart_threshold=0.0
+        population_size=effort.population,
+        twin_removal_interval=10,
+        restart_interval=5,
+        restart_threshold=0.0,
     )
     with ThreadPoolExecutor(run.threads, "fgpga-breed") as pool:
-        operators = TunedOperators(run, breeder, effort.steps, pool)
+        operators = TunedOperators(run, breeder, effort, pool)
+        operators.sketch()
         evolve(run, operators, parameters, math.inf if run.generations is None else run.generations)
+    if operators.tidier:
+        # The one step that may pass the deadline, by a little: it spares users needless moves.
+        grace = None if run.time_limit is None else max(run.seconds_left(), 0.03 * run.time_limit)
+        operators.tidier.tidy(worker, worker.price(run.best), deadline_after(grace))
+        worker.offer_state()

@@ -6,10 +6,11 @@ import numpy as np
 
 from fgpga.algorithms.run import SAME_COST
 from fgpga.algorithms.worker import Worker, current_genes
+from fgpga.kernels.clock import now
 from fgpga.kernels.homecoming import return_home
 from fgpga.kernels.model import Model
 from fgpga.kernels.state import MOVES, become
-from fgpga.problem import Ints
+from fgpga.problem import Floats, Ints
 
 _MOST_ZONES_TO_EXCHANGE = 6
 
@@ -19,18 +20,18 @@ class Tidier:
         self._model, self._homes = model, current_genes(model)
         self._zone_exchanges = _zone_exchanges(model)
 
-    def tidy(self, worker: Worker, cost: float) -> None:
+    def tidy(self, worker: Worker, cost: float, deadline: Floats) -> None:
         """Improve the worker's state, which is feasible and has the given cost."""
         model, state = self._model, worker.state
         scratch = np.empty(len(self._homes) + 2, dtype=np.int32)
 
         def settle() -> int:
-            return_home(model, state, self._homes, scratch, cost * SAME_COST / 64, worker.run.deadline)
+            return_home(model, state, self._homes, scratch, cost * SAME_COST / 64, deadline)
             return int(state.tally[MOVES])
 
         fewest, best = settle(), state.genes.copy()
         for exchange in self._zone_exchanges * 2:
-            if fewest == 0 or worker.run.seconds_left() <= 0:
+            if fewest == 0 or now() >= deadline[0]:
                 break
             genes = exchange[best]
             allowed = model.allowed[model.allowed_row[model.owner], genes].all()

@@ -1,0 +1,1 @@
+"""Measurements of the solver. docs/benchmarks.md has the method and the figures."""

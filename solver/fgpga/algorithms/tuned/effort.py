@@ -1,0 +1,37 @@
+"""Divides a run's time into individuals: how many at once, and how much annealing for each."""
+
+import math
+from typing import NamedTuple
+
+from fgpga.algorithms.run import Run
+
+DEFAULT_SECONDS = 5.0
+
+_INDIVIDUALS_WANTED = 45
+_FEWEST_SWEEPS, _MOST_SWEEPS = 800, 60_000
+_MOST_SWEEPS_PER_GENE = 1000
+_LARGEST_POPULATION = 40
+
+
+class Effort(NamedTuple):
+    population: int
+    steps: float
+    variety: float
+
+
+def share_out(run: Run, genes: int, steps_per_second: float) -> Effort:
+    """From a nominal speed, not a measured one, so that a run can be repeated."""
+    seconds, threads = DEFAULT_SECONDS, 2
+    if run.generations is None and run.time_limit is not None:
+        seconds, threads = run.time_limit, run.threads
+    sweeps = seconds * threads * steps_per_second / genes
+    each = min(
+        max(sweeps / _INDIVIDUALS_WANTED, _FEWEST_SWEEPS),
+        _MOST_SWEEPS,
+        _MOST_SWEEPS_PER_GENE * genes,
+        0.85 * sweeps / threads,
+    )
+    individuals = sweeps / each
+    population = max(min(int(math.sqrt(individuals)), _LARGEST_POPULATION, 8 + genes), 2)
+    variety = min(max(math.log(individuals / 2) / 3, 0.0), 1.0)
+    return Effort(math.ceil(population / threads) * threads, each * genes, variety)
