@@ -114,12 +114,12 @@ def replica_rows(bench):
 
 def summaries(rows):
     if ratios := [r.ratio for r in rows if r.problem.startswith("paper") and r.limit == 5]:
-        yield f"paper-* at 5 s: geometric mean {statistics.geometric_mean(ratios):.4f} (target 0.98)"
+        yield f"paper-*, 5 s: geometric mean {statistics.geometric_mean(ratios):.4f} (target 0.98)"
     if ratios := [r.ratio for r in rows if r.problem.startswith("qap")]:
         yield f"qap-*: on average {100 * (statistics.mean(ratios) - 1):.3f}% above (target 0.1%)"
     if rows:
         worst = max(rows, key=lambda row: (row.seconds - row.limit) / max(0.1 * row.limit, 0.02))
-        yield f"Worst overrun: {worst.seconds:.3f} s for a limit of {worst.limit:.3f} s ({worst.problem})"
+        yield f"Worst overrun: {worst.seconds:.3f} s of {worst.limit:.3f} s ({worst.problem})"
 
 
 def load_problems(folder):

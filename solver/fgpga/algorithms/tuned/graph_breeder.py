@@ -11,7 +11,7 @@ from fgpga.kernels.state import NOWHERE
 from fgpga.problem import Ints, Longs
 
 _SHARE_FOR_ZONES = 0.35
-_MACHINES_PER_ZONE_CLUSTER = 8
+_MACHINES_PER_ZONE_CLUSTER = 20
 
 
 class GraphBreeder:
@@ -81,7 +81,7 @@ class GraphBreeder:
         levels = coarsen(graph, self._pairs(first, second), limit, task)
         annealer = Annealer(zones, task.part(_SHARE_FOR_ZONES))
         chosen = annealer.descend(
-            levels, first, self._nowhere, (heat, min(heat, task.around(0.06, 2)))
+            levels, first, self._nowhere, (heat, min(heat, task.around(0.035, 3)))
         )
         return chosen, task.part(1 - _SHARE_FOR_ZONES, 1 - _SHARE_FOR_ZONES)
 
