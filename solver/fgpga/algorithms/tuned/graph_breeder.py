@@ -25,6 +25,7 @@ class GraphBreeder:
         self._is_assignment = self.size <= 2 * machines and bool(
             (model.demand == model.demand[0]).all()
         )
+        self._has_few_tenants = self.size <= 8 * machines
         zones_first = 1 < model.zones <= machines / 2 and not self._is_assignment
         self._zone_problem = zones_as_machines(self._graph, self._machines) if zones_first else None
 
@@ -44,7 +45,7 @@ class GraphBreeder:
     def recombine(self, _worker: Worker, task: Task, first: Ints, second: Ints) -> Ints:
         """Contract what both parents keep together, and anneal from the first one's placement."""
         zone_of, start = self._machines.zone, first
-        zones, heat = zone_of[first], task.between(0.025, 0.15)
+        zones, heat = zone_of[first], task.between(0.05, 0.2)
         if self._is_assignment:
             start, heat = self._mix_by_swaps(task, first, second), task.between(0.04, 0.12)
         elif self._zone_problem:
@@ -53,7 +54,7 @@ class GraphBreeder:
                     task, zones, zone_of[second], task.between(0.05, 0.3)
                 )
                 start = np.where(zones == zone_of[first], first, self._nowhere)
-        elif task.chance(0.25):
+        elif self._has_few_tenants and task.chance(0.25):
             start = np.where(task.random.random(self.size) < 0.5, first, second)
         elif task.chance(0.25):
             start = self._exchange_two_machines(task, first)

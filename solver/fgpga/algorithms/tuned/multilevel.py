@@ -35,6 +35,7 @@ class Annealer:
         """Swaps suffice if all vertices are of one size. Overload is then never allowed."""
         self._machines, self._task, self._swaps_suffice = machines, task, swaps_suffice
         self._price: Floats | None = None
+        self._relief = self._least_price = 0.0
         self._zoned = len(machines.first_in_zone) > 2
 
     def descend(
@@ -49,7 +50,8 @@ class Annealer:
         where = self._fill_in(top.graph, start[top.witness], zones[top.witness])
         # With few tenants to a machine, all machines must fit at once far more deliberately.
         tenants = len(start) / len(self._machines.zone)
-        relief = self._task.around(min(tenants / 36, 0.8), 2)
+        self._relief = self._task.around(min(tenants / 36, 0.8), 2)
+        self._least_price = self._task.around(max(0.3 / tenants, 0.01), 4)
         shares = np.array([len(level.witness) for level in levels]) ** 0.2
         shares[-1] *= 2 if heats[0] > heats[1] else 1
         shares /= shares.sum()
@@ -58,7 +60,7 @@ class Annealer:
             part = self._task.part(shares[depth], 1.1 * shares[: depth + 1].sum())
             if depth == 0 or not part.is_late():
                 heat = heats[0] if level is top else heats[1]
-                where = self._anneal(level.graph, where, part, heat, relief, finest=depth == 0)
+                where = self._anneal(level.graph, where, part, heat, finest=depth == 0)
             where = where[level.label]
         return where
 
@@ -84,10 +86,10 @@ class Annealer:
         return where
 
     def _anneal(
-        self, graph: Graph, where: Ints, part: Task, heat: float, relief: float, finest: bool
+        self, graph: Graph, where: Ints, part: Task, heat: float, finest: bool
     ) -> Ints:
         layout, best, best_cost = self._layout(graph, where), where.copy(), math.inf
-        schedule = self._schedule(graph, layout, part, heat, relief, finest)
+        schedule = self._schedule(graph, layout, part, heat, finest)
         proposals = self._proposals(graph)
 
         def run(schedule: Schedule) -> float:
@@ -120,7 +122,7 @@ class Annealer:
         return best
 
     def _schedule(
-        self, graph: Graph, layout: Layout, part: Task, heat: float, relief: float, finest: bool
+        self, graph: Graph, layout: Layout, part: Task, heat: float, finest: bool
     ) -> Schedule:
         rises = np.empty(_SAMPLES)
         found = sample_rises(graph, self._machines, layout, part.stream, self._swaps_suffice, rises)
@@ -139,8 +141,8 @@ class Annealer:
             sweeps=sweeps,
             finish_by=part.finish_by,
             price_step=0.0 if self._swaps_suffice else min(max(2 / math.sqrt(sweeps), 0.025), 0.3),
-            relief=relief,
-            least_price=part.around(0.06, 8) * fair_price,
+            relief=self._relief,
+            least_price=self._least_price * fair_price,
             stiffness=0.3 / mean_size,
         )
 

@@ -25,7 +25,7 @@ from fgpga.problem import Flags, Ints
 
 Recipe: TypeAlias = Callable[[Worker, Task], Ints]
 
-_CROWDING = 0.8
+_CROWDING = 0.9
 _MOST_GENES_TO_TIDY_OFTEN = 300
 _SKETCH_SWEEPS = 60
 _LONG_WAIT_SECONDS = 1.0
@@ -127,8 +127,8 @@ def search(worker: Worker) -> None:
     # A generation here is worth hundreds of the paper's, so the intervals are shorter.
     parameters = PaperParameters(
         population_size=effort.population,
-        twin_removal_interval=10,
-        restart_interval=5,
+        twin_removal_interval=20,
+        restart_interval=12,
         restart_threshold=0.0,
     )
     with ThreadPoolExecutor(run.threads, "fgpga-breed") as pool:
