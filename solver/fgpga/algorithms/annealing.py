@@ -5,10 +5,11 @@ import math
 from fgpga.algorithms.worker import Worker
 from fgpga.kernels.metropolis import run_epoch
 
-# The paper publishes no parameters. Temperatures are shares of a random move's mean rise.
+# The paper publishes no parameters. These did best in a grid search on generated problems.
+# Temperatures are multiples of a random move's mean rise.
 _EPOCHS = 1000
 _STEPS_PER_GENE = 50
-_HOTTEST, _COLDEST = 0.5, 1e-4
+_HOTTEST, _COLDEST = 2.0, 1e-3
 
 
 def search(worker: Worker) -> None:

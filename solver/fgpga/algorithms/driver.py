@@ -2,7 +2,6 @@
 
 import functools
 import logging
-import math
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -118,11 +117,11 @@ def _new_run(problem: Problem, request: Request) -> Run:
 
 def _search(problem: Problem, worker: Worker, request: Request) -> None:
     run = worker.run
-    attempts = 1
-    while not worker.start_near(current_genes(run.model)):
-        attempts += 1
-        if run.is_over() or (attempts > _START_ATTEMPTS and math.isinf(run.seconds_left())):
+    attempts, found = 1, worker.start_near(current_genes(run.model))
+    while not found:
+        if run.is_over() or (attempts >= _START_ATTEMPTS and run.time_limit is None):
             raise explain_failure(problem, worker.state.genes)
+        attempts, found = attempts + 1, worker.start_at_random()
     worker.offer_state()
     if run.is_over() or run.is_unbeatable:
         return

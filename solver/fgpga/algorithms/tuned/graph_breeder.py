@@ -45,10 +45,11 @@ class GraphBreeder:
     def recombine(self, _worker: Worker, task: Task, first: Ints, second: Ints) -> Ints:
         """Contract what both parents keep together, and anneal from the first one's placement."""
         zone_of, start = self._machines.zone, first
-        zones, heat = zone_of[first], task.between(0.05, 0.2)
+        zones, heat = zone_of[first], task.between(0.07, 0.28)
         if self._is_assignment:
             start, heat = self._mix_by_swaps(task, first, second), task.between(0.04, 0.12)
         elif self._zone_problem:
+            heat = task.between(0.025, 0.15)
             if task.chance(0.7):
                 zones, task = self._choose_zones(
                     task, zones, zone_of[second], task.between(0.05, 0.3)

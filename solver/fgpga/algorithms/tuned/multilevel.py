@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from fgpga.algorithms.tuned.levels import Level
-from fgpga.algorithms.tuned.task import Task, polishing, squeeze
+from fgpga.algorithms.tuned.task import HARD_SQUEEZE, Task, polishing, squeeze
 from fgpga.kernels.graph import Graph, Layout, Machines
 from fgpga.kernels.graph_annealing import ODDS, Proposals, anneal
 from fgpga.kernels.graph_start import pack, sample_rises
@@ -85,20 +85,14 @@ class Annealer:
             )
         return where
 
-    def _anneal(
-        self, graph: Graph, where: Ints, part: Task, heat: float, finest: bool
-    ) -> Ints:
+    def _anneal(self, graph: Graph, where: Ints, part: Task, heat: float, finest: bool) -> Ints:
         layout, best, best_cost = self._layout(graph, where), where.copy(), math.inf
         schedule = self._schedule(graph, layout, part, heat, finest)
         proposals = self._proposals(graph)
 
         def run(schedule: Schedule) -> float:
             nonlocal best_cost
-            mix = (
-                _SEEKING_ROOM
-                if schedule.finish_by == math.inf and schedule.relief < 0
-                else proposals
-            )
+            mix = _SEEKING_ROOM if schedule.price_step >= HARD_SQUEEZE else proposals
             best_cost, _ = anneal(
                 graph,
                 self._machines,
@@ -134,16 +128,16 @@ class Annealer:
             layout.price[:] = FORBIDDEN if self._swaps_suffice else 0.3 * fair_price
             self._price = layout.price
         hot, sweeps = heat * typical, max(int(part.steps / len(layout.where)), 2)
-        frozen = min(slight * part.around(0.2, 2), hot / 2)
+        frozen = min(slight * part.around(0.12, 2), hot / 2)
         return Schedule(
             hot=hot,
             cold=frozen if finest else hot / _COOLING_OF_A_COARSE_LEVEL,
             sweeps=sweeps,
             finish_by=part.finish_by,
-            price_step=0.0 if self._swaps_suffice else min(max(2 / math.sqrt(sweeps), 0.025), 0.3),
+            price_step=0.0 if self._swaps_suffice else min(max(2 / math.sqrt(sweeps), 0.01), 0.3),
             relief=self._relief,
             least_price=self._least_price * fair_price,
-            stiffness=0.3 / mean_size,
+            stiffness=0.2 / mean_size,
         )
 
     def _proposals(self, graph: Graph) -> Proposals:

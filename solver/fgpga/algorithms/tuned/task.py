@@ -11,6 +11,9 @@ from fgpga.kernels.rng import Stream
 from fgpga.kernels.schedule import Schedule
 from fgpga.problem import Floats
 
+HARD_SQUEEZE = 0.5
+"""The price step of the last resort against overload."""
+
 
 @dataclass(frozen=True)
 class Task:
@@ -51,7 +54,7 @@ def squeeze(task: Task, cooled: Schedule, run: Callable[[Schedule], float]) -> b
         price_step=1.5 * cooled.price_step,
         relief=-0.5,
     )
-    hard = gently._replace(sweeps=200, finish_by=math.inf, price_step=0.5)
+    hard = gently._replace(sweeps=200, finish_by=math.inf, price_step=HARD_SQUEEZE)
     return run(gently) < math.inf or run(hard) < math.inf
 
 
