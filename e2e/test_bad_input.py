@@ -28,6 +28,7 @@ def test_bad_graphs_say_why_and_hold_up_no_other(app):
         workload("slow", "100m", replicas=2),
         workload("pair", "2", replicas=2),
     )
+    app.apply(workload("absurd", "1e400", replicas=0))
     one_node = {"kubernetes.io/hostname": "node-9"}
     endless = {"algorithm": "annealing", "timeLimit": "10m"}
     app.apply(

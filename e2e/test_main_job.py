@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+import time
 
 import pytest
 
@@ -95,6 +96,9 @@ def test_a_graph_halves_the_cost_settles_and_leaves_no_trace(app):
     settled = app.generations()
     app.wait_for_passes(3)
     assert app.generations() == settled
+    version = app.get("cg", "shop")["metadata"]["resourceVersion"]
+    time.sleep(5)  # two periodic passes
+    assert app.get("cg", "shop")["metadata"]["resourceVersion"] == version
 
     app.kubectl("delete", "cg", "shop", "--timeout=120s")
     app.wait_for_rollouts()

@@ -236,6 +236,17 @@ def test_graphs_that_share_nodes_do_not_overbook_them():
     }
 
 
+@pytest.mark.parametrize(
+    ("web", "reason"),
+    [(workload("web", "1e40"), "DoesNotFit"), (workload("web", replicas=2**31 - 1), "InvalidSpec")],
+)
+def test_absurd_workloads_get_a_verdict(web, reason):
+    assert (
+        plan_of(node("a1", ready=False), node("a2"), web, workload("db"), graph(FLOW)).reason
+        == reason
+    )
+
+
 def test_two_components_cannot_be_one_workload():
     spec = graph(FLOW, components=[{"name": "db", "workload": {"name": "web"}}])
     assert plan_of(*THREE_ZONES, workload("web"), spec) == (

@@ -7,7 +7,7 @@ from typing import Any
 from fgpga_operator.api import names
 from fgpga_operator.api.affinity import PREFERRED, AffinityRecord, preferred_term, read_record
 from fgpga_operator.kube.client import Api, ApiError, path_of
-from fgpga_operator.planning.steps import Patch
+from fgpga_operator.planning.rollouts import Patch
 
 
 async def apply_patch(api: Api, graph_name: str, patch: Patch, now: datetime) -> None:

@@ -66,8 +66,9 @@ def plan(
         console = Console()
         if not console.is_terminal:
             console.width = max(console.width, 120)
-        for result in results:
-            console.print(render(snapshot, result))
+        with console.capture() as captured:
+            console.print(*(render(snapshot, result) for result in results))
+        print("\n".join(line.rstrip() for line in captured.get().rstrip().splitlines()))
 
     code = 0
     for graph, outcome, _ in results:

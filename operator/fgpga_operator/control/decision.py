@@ -7,8 +7,10 @@ from fgpga_operator.api.status import Status
 from fgpga_operator.planning import planner
 from fgpga_operator.planning.members import UnplannableError
 from fgpga_operator.planning.plan import Plan, Verdict
+from fgpga_operator.planning.release import release_step
+from fgpga_operator.planning.rollouts import Step
 from fgpga_operator.planning.scene import Scene
-from fgpga_operator.planning.steps import Step, next_step, release_step
+from fgpga_operator.planning.steps import next_step
 from fgpga_operator.report.status import failure_status, plan_status, unready_status
 from fgpga_operator.snapshot import Graph, Snapshot
 

@@ -15,8 +15,8 @@ from fgpga_operator.kube.client import Api, ApiError
 from fgpga_operator.observe.cluster import ClusterObserver
 from fgpga_operator.planning.members import UnplannableError
 from fgpga_operator.planning.plan import Verdict
+from fgpga_operator.planning.release import marked_workloads
 from fgpga_operator.planning.scene import Scene
-from fgpga_operator.planning.steps import marked_workloads
 from fgpga_operator.report import events
 from fgpga_operator.report.metrics import Metrics
 from fgpga_operator.report.status import unready_status

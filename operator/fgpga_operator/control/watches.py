@@ -13,7 +13,7 @@ from fgpga_operator.api import names
 from fgpga_operator.control.queue import GraphQueue
 from fgpga_operator.control.searches import Searches
 from fgpga_operator.kube.client import Api
-from fgpga_operator.observe.records import Record, to_record
+from fgpga_operator.observe.records import MalformedObjectError, Record, to_record
 from fgpga_operator.snapshot import Graph, GraphKey, Workload
 
 # Kopf copies the token at login, so it must log in again before the kubelet rotates it.
@@ -29,7 +29,10 @@ class Triggers:
         self._others: dict[str, Record | None] = {}
 
     def notice(self, kind: str, event: kopf.RawEvent) -> None:
-        record = to_record(kind, event["object"])
+        try:
+            record = to_record(kind, event["object"])
+        except MalformedObjectError:
+            return  # snapshots skip it too, with a warning
         gone = event["type"] == "DELETED"
         if isinstance(record, Graph):
             self._notice_graph(record, gone)

@@ -1,6 +1,7 @@
 """A snapshot of a live cluster."""
 
 import asyncio
+import logging
 import time
 from collections.abc import Callable
 from datetime import UTC, datetime
@@ -8,8 +9,10 @@ from typing import Any
 
 from fgpga_operator.api import names
 from fgpga_operator.kube.client import Api, path_of
-from fgpga_operator.observe.records import Record, assemble, to_record
+from fgpga_operator.observe.records import MalformedObjectError, Record, assemble, to_record
 from fgpga_operator.snapshot import Graph, GraphKey, RoundTrips, Snapshot
+
+_log = logging.getLogger(__name__)
 
 # Pods come after workloads: once a rollout is seen to be complete, its pods must be seen too.
 _KINDS = (names.KIND, "Deployment", "StatefulSet", "Node", "Pod")
@@ -53,4 +56,14 @@ class ClusterObserver:
 
 
 def _to_records(kind: str, page: list[dict[str, Any]]) -> list[Record]:
-    return [record for body in page if (record := to_record(kind, body))]
+    records = []
+    for body in page:
+        try:
+            records.append(to_record(kind, body))
+        except MalformedObjectError as error:
+            # One tenant's odd object must not stop every graph.
+            metadata = body["metadata"]
+            _log.warning(
+                "Skipping %s %s/%s: %s", kind, metadata.get("namespace"), metadata["name"], error
+            )
+    return [record for record in records if record]

@@ -1,5 +1,6 @@
 """The parts of Kubernetes' own objects that are read. Other fields are ignored."""
 
+import math
 from functools import lru_cache
 from typing import Annotated, Any, Literal
 
@@ -8,6 +9,8 @@ from pydantic import AwareDatetime, BeforeValidator, Field
 
 from fgpga_operator.api.base import KubernetesModel
 
+_MORE_THAN_ANY_NODE = 1e30
+
 
 @lru_cache(maxsize=4096)
 def _parse_quantity(text: str) -> float:
@@ -15,9 +18,9 @@ def _parse_quantity(text: str) -> float:
         amount = float(parse_quantity(text))
     except (ValueError, ArithmeticError):
         amount = -1.0
-    if not 0 <= amount <= 1e30:
+    if not 0 <= amount < math.inf:
         raise ValueError(f"expected a quantity such as 500m or 1Gi, got {text[:40]!r}")
-    return amount
+    return min(amount, _MORE_THAN_ANY_NODE)
 
 
 def quantity(value: Any) -> float:

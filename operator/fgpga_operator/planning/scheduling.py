@@ -1,8 +1,9 @@
 """Which nodes the scheduler would accept for a pod, and how far its replicas must spread."""
 
+import bisect
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from fgpga_operator.api.spec import Component
 from fgpga_operator.snapshot import Node, NodeTerm, PodRules, Taint, Toleration, selects
@@ -53,7 +54,12 @@ def replica_caps(
 
     half = math.ceil(replicas / 2)
     if spread != "None":
-        per_node = next((c for c in range(half, per_node) if suffices(c, per_zone)), per_node)
+        per_node = _lowest(half, per_node, lambda cap: suffices(cap, per_zone))
     if spread == "Zones":
-        per_zone = next((c for c in range(half, per_zone) if suffices(per_node, c)), per_zone)
+        per_zone = _lowest(half, per_zone, lambda cap: suffices(per_node, cap))
     return per_node, per_zone
+
+
+def _lowest(wanted: int, limit: int, suffices: Callable[[int], bool]) -> int:
+    """The first cap from the wanted one up that suffices, but never above the limit."""
+    return min(wanted + bisect.bisect_left(range(wanted, limit), True, key=suffices), limit)

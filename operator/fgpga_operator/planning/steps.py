@@ -1,40 +1,30 @@
 """Decides the one next write to a workload, or why there is none."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from datetime import timedelta
-from typing import Any, NamedTuple
+from typing import Any
 
 from fgpga_operator.api.spec import seconds
-from fgpga_operator.api.status import Progress, Reason, Rollout
+from fgpga_operator.api.status import Progress, Reason
 from fgpga_operator.planning.members import Member
 from fgpga_operator.planning.ordering import Ordering
 from fgpga_operator.planning.plan import Plan, Verdict
 from fgpga_operator.planning.planner import is_under_way
+from fgpga_operator.planning.release import release_step
+from fgpga_operator.planning.rollouts import (
+    Patch,
+    Step,
+    last_patched,
+    patience,
+    recording,
+    unfinished_rollout,
+)
 from fgpga_operator.planning.scene import Scene
-from fgpga_operator.snapshot import Graph, Snapshot, Workload, WorkloadKey
+from fgpga_operator.snapshot import Graph, Workload
 
 _MOST_ATTEMPTS = 2
-_STALLED_AFTER = timedelta(minutes=10)
 _TERMINATION_POLL_SECONDS = 3.0
 _MOST_NAMES = 5
-
-
-class Patch(NamedTuple):
-    workload: Workload
-    hostnames: tuple[str, ...] | None
-    """The nodes to prefer, or None to remove the graph's affinity."""
-    provisional: bool = False
-    moves: int = 0
-
-
-@dataclass(frozen=True)
-class Step:
-    verdict: Verdict
-    progress: Progress
-    """To be stored before the patch is made."""
-    patch: Patch | None = None
-    look_again_in: float | None = None
 
 
 def resting_verdict(plan: Plan, graph: Graph) -> Verdict | None:
@@ -54,36 +44,6 @@ def resting_verdict(plan: Plan, graph: Graph) -> Verdict | None:
             f"that keeps the rules saves {plan.saving:.1f}%, not above {threshold}.",
         )
     return None
-
-
-def marked_workloads(snapshot: Snapshot, graph: Graph) -> list[Workload]:
-    return [
-        workload
-        for key, workload in sorted(snapshot.workloads.items())
-        if key.namespace == graph.key.namespace
-        and workload.mark
-        and workload.mark.graph == graph.key.name
-    ]
-
-
-def release_step(snapshot: Snapshot, graph: Graph, keep: frozenset[WorkloadKey]) -> Step | None:
-    """Remove the graph's affinity from all but the given workloads, one rollout at a time."""
-    unwanted = [w for w in marked_workloads(snapshot, graph) if w.key not in keep]
-    if not unwanted:
-        return None
-    progress = graph.progress.model_copy(update={"active": False})
-    rolling = _rolling(snapshot, graph)
-    if rolling and rolling not in unwanted and (wait := _patience(snapshot, graph, rolling)):
-        message = f"Waiting for {rolling.key} to roll out before the next of {len(unwanted)}."
-        return Step(Verdict(Reason.REMOVING_AFFINITY, message), progress, look_again_in=wait)
-
-    workload = rolling if rolling in unwanted else unwanted[0]
-    assert workload is not None
-    # A workload that was failing already may never finish a rollout, so nothing waits for it.
-    if workload.settled or workload is rolling:
-        progress = _recording(progress, snapshot, workload, None)
-    message = f"Removing the graph's affinity from {workload.key}."
-    return Step(Verdict(Reason.REMOVING_AFFINITY, message), progress, Patch(workload, None))
 
 
 def next_step(scene: Scene, plan: Plan) -> Step:
@@ -117,7 +77,7 @@ def _carried_progress(scene: Scene, plan: Plan) -> Progress:
     same_plan = all(earlier.get(m.name) == plan.placement[m.name] for m in scene.movable)
     if not same_plan or progress.generation != graph.generation:
         return progress.model_copy(update={"active": False, "attempts": {}})
-    last, workload = progress.last_rollout, _last_patched(scene.snapshot, graph)
+    last, workload = progress.last_rollout, last_patched(scene.snapshot, graph)
     if last and last.component and workload and workload.generation == last.from_generation:
         attempts = dict(progress.attempts)
         attempts[last.component] = max(attempts.get(last.component, 0) - 1, 0)
@@ -127,14 +87,14 @@ def _carried_progress(scene: Scene, plan: Plan) -> Progress:
 
 def _waiting(scene: Scene, plan: Plan, progress: Progress) -> Step | None:
     """Nothing is patched while pods are in motion, whoever set them off."""
-    rolling = _rolling(scene.snapshot, scene.graph)
+    rolling = unfinished_rollout(scene.snapshot, scene.graph)
     if rolling and progress.active:
-        if wait := _patience(scene.snapshot, scene.graph, rolling):
+        if wait := patience(scene.snapshot, scene.graph, rolling):
             return Step(_rolling_out(rolling), progress, look_again_in=wait)
         message = f"{rolling.key} has not finished its rollout. Nothing else moves until it does."
         return Step(Verdict(Reason.ROLLOUT_STALLED, message), progress)
     unsteady = [member.name for member in scene.movable if not member.is_steady]
-    if rolling and not unsteady and _patience(scene.snapshot, scene.graph, rolling):
+    if rolling and not unsteady and patience(scene.snapshot, scene.graph, rolling):
         unsteady = [rolling.key.name]
     if unsteady and (progress.active or plan.placement != plan.current):
         message = f"Waiting for every replica of {_some(unsteady)} to be up to date and available."
@@ -180,7 +140,7 @@ def _rollout_step(
     moves = sum(move.component == member.name for move in plan.moves)
     return Step(
         _rolling_out(member.workload),
-        _recording(progress, scene.snapshot, member.workload, member.name),
+        recording(progress, scene.snapshot, member.workload, member.name),
         Patch(member.workload, _hostnames(scene, plan, member), provisional, moves),
     )
 
@@ -201,38 +161,6 @@ def _finished(progress: Progress, strays: Iterable[Member]) -> Progress:
     """Failed attempts are remembered, so that a workload is not restarted for nothing again."""
     attempts = {m.name: progress.attempts[m.name] for m in strays if progress.attempts.get(m.name)}
     return progress.model_copy(update={"active": False, "attempts": attempts})
-
-
-def _recording(
-    progress: Progress, snapshot: Snapshot, workload: Workload, component: str | None
-) -> Progress:
-    rollout = Rollout(
-        kind=workload.key.kind,
-        name=workload.key.name,
-        component=component,
-        from_generation=workload.generation,
-        started_at=snapshot.taken_at.replace(microsecond=0),
-    )
-    return progress.model_copy(update={"last_rollout": rollout})
-
-
-def _last_patched(snapshot: Snapshot, graph: Graph) -> Workload | None:
-    last = graph.progress.last_rollout
-    if last is None:
-        return None
-    return snapshot.workloads.get(WorkloadKey(last.kind, graph.key.namespace, last.name))
-
-
-def _rolling(snapshot: Snapshot, graph: Graph) -> Workload | None:
-    workload = _last_patched(snapshot, graph)
-    return workload if workload and not workload.settled else None
-
-
-def _patience(snapshot: Snapshot, graph: Graph, rolling: Workload) -> float:
-    """Seconds until the last rollout counts as stalled; 0 once it does."""
-    assert graph.progress.last_rollout is not None
-    left = graph.progress.last_rollout.started_at + _STALLED_AFTER - snapshot.taken_at
-    return 0.0 if rolling.stalled else max(left.total_seconds(), 0.0)
 
 
 def _hostnames(scene: Scene, plan: Plan, member: Member) -> tuple[str, ...]:
