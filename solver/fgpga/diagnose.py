@@ -41,7 +41,7 @@ def explain_failure(problem: Problem, genes: Ints) -> InfeasibleError:
 def _suspects(problem: Problem) -> list[int]:
     """All components but the plain ones that fit the largest machine, to save time."""
     plain = (problem.replicas == 1) & (problem.allowed_row == 0)
-    plain &= (problem.max_per_machine > 0) & (problem.max_per_zone > 0)
+    plain &= (problem.max_per_machine > 0) & (problem.zone_cap_row == 0)
     if problem.machines:
         largest = problem.capacity[np.argmax(problem.capacity[:, :1].sum(axis=1))]
         plain &= (problem.demand <= largest).all(axis=1)
@@ -76,12 +76,13 @@ def _check_component(problem: Problem, component: int) -> None:
             f"{name} has {replicas} replicas of {size}, "
             f"but its allowed machines have room for {room.sum():.0f}"
         )
-    per_machine, per_zone = problem.max_per_machine[component], problem.max_per_zone[component]
-    by_zone = np.bincount(problem.zone[allowed], np.minimum(room, per_machine))
+    per_machine = problem.max_per_machine[component]
+    per_zone = np.minimum(problem.zone_cap[problem.zone_cap_row[component]], replicas)
+    by_zone = np.bincount(problem.zone[allowed], np.minimum(room, per_machine), len(per_zone))
     if (slots := np.minimum(by_zone, per_zone).sum()) < replicas:
         raise InfeasibleError(
             f"{name} has {replicas} replicas, but at most {per_machine} on a machine and "
-            f"{per_zone} in a zone leaves room for {slots:.0f}"
+            f"{per_zone.max()} in a zone leaves room for {slots:.0f}"
         )
 
 
@@ -103,7 +104,8 @@ def _check_move_budget(problem: Problem) -> None:
     may_stay = np.minimum(count, problem.max_per_machine[component])
     may_stay = may_stay * problem.allowed[problem.allowed_row[component], machine]
     cells, cell = np.unique(np.c_[component, problem.zone[machine]], axis=0, return_inverse=True)
-    by_zone = np.minimum(np.bincount(cell, may_stay), problem.max_per_zone[cells[:, 0]])
+    caps = problem.zone_cap[problem.zone_cap_row[cells[:, 0]], cells[:, 1]]
+    by_zone = np.minimum(np.bincount(cell, may_stay), caps)
     size = len(problem.components)
     staying = np.minimum(np.bincount(cells[:, 0], by_zone, size), problem.replicas)
     leaving = np.bincount(component, count, size) - staying

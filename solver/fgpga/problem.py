@@ -39,8 +39,9 @@ class Problem:
     demand: Floats  # [component, resource], of one replica
     replicas: Ints
     max_per_machine: Ints
-    max_per_zone: Ints
-    # Most components share a row of these two tables. Row 0 is "everywhere" and "free".
+    # Most components share a row of these tables. Row 0 is "no cap", "everywhere" and "free".
+    zone_cap: Ints  # [row, zone]
+    zone_cap_row: Ints
     allowed: Flags  # [row, machine]
     allowed_row: Ints
     machine_cost: Floats  # [row, machine]

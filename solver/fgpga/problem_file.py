@@ -11,7 +11,7 @@ import numpy as np
 
 from fgpga import fields
 from fgpga.errors import ProblemError
-from fgpga.problem import ROUTINGS, Problem
+from fgpga.problem import ROUTINGS, Ints, Problem
 from fgpga.text import decode, parse_json
 
 MAX_REPLICAS = 5_000_000
@@ -47,9 +47,11 @@ def parse_problem(document: Mapping[str, Any]) -> Problem:
         for index, name in enumerate(fields.items(document["resources"], "resources"))
     )
     fields.index_names(resources, "resources")
-    machines = _machines(document["machines"], len(resources))
+    machines, zones = _machines(document["machines"], len(resources))
     machine_index = fields.index_names(machines["machines"], "machines")
-    components = _components(document["components"], len(resources), machine_index)
+    components = _components(
+        document["components"], len(resources), machine_index, zones, machines["zone"]
+    )
     component_index = fields.index_names(components["components"], "components")
     max_moves = document.get("maxMoves")
     return Problem(
@@ -62,7 +64,7 @@ def parse_problem(document: Mapping[str, Any]) -> Problem:
     )
 
 
-def _machines(value: Any, resources: int) -> dict[str, Any]:
+def _machines(value: Any, resources: int) -> tuple[dict[str, Any], dict[str, int]]:
     names, capacity, zone = [], [], []
     zones: dict[str, int] = {}
     for index, machine in enumerate(fields.items(value, "machines")):
@@ -78,7 +80,7 @@ def _machines(value: Any, resources: int) -> dict[str, Any]:
         "machines": tuple(names),
         "capacity": np.array(capacity, dtype=np.float64).reshape(len(names), resources),
         "zone": np.array(zone, dtype=np.int32),
-    }
+    }, zones
 
 
 def _links(value: Any, machines: int) -> dict[str, Any]:
@@ -104,9 +106,12 @@ def _links(value: Any, machines: int) -> dict[str, Any]:
     return {"link": (link + link.T) / 2, "same_zone": 0.0, "cross_zone": 0.0}
 
 
-def _components(value: Any, resources: int, machines: Mapping[str, int]) -> dict[str, Any]:
+def _components(
+    value: Any, resources: int, machines: Mapping[str, int], zones: Mapping[str, int], zone_of: Ints
+) -> dict[str, Any]:
     names, demand, numbers = [], [], []
     allowed_rows: dict[frozenset[int] | None, int] = {None: 0}
+    cap_rows: dict[int | tuple[int, ...], int] = {MAX_REPLICAS: 0}
     machine_cost: list[Any] = [np.zeros(len(machines))]
     current: list[tuple[int, int, int]] = []
     for index, component in enumerate(fields.items(value, "components")):
@@ -116,11 +121,16 @@ def _components(value: Any, resources: int, machines: Mapping[str, int]) -> dict
         path = f"{path} ({names[-1]})"
         demand.append(fields.numbers(component["demand"], f"{path}.demand", resources, "resource"))
         replicas = fields.count(component.get("replicas"), f"{path}.replicas", 1)
-        caps = [
-            min(replicas, fields.count(component.get(cap), f"{path}.{cap}", replicas))
-            for cap in ("maxPerMachine", "maxPerZone")
-        ]
+        per_machine = fields.count(
+            component.get("maxPerMachine"), f"{path}.maxPerMachine", replicas
+        )
+        per_zone = _zone_caps(component.get("maxPerZone"), f"{path}.maxPerZone", zones)
+        caps = min(replicas, per_machine), cap_rows.setdefault(per_zone, len(cap_rows))
         allowed = _allowed(component.get("allowed"), f"{path}.allowed", machines)
+        if isinstance(per_zone, tuple) and 0 in per_zone:
+            # The kernels count no replicas for a component that has only one.
+            among = range(len(machines)) if allowed is None else allowed
+            allowed = frozenset(machine for machine in among if per_zone[zone_of[machine]])
         cost_row = 0
         if (costs := component.get("machineCost")) is not None:
             cost_row = len(machine_cost)
@@ -140,18 +150,31 @@ def _components(value: Any, resources: int, machines: Mapping[str, int]) -> dict
     allowed_table = np.zeros((len(allowed_rows), len(machines)), dtype=np.bool_)
     for members, row in allowed_rows.items():
         allowed_table[row, slice(None) if members is None else list(members)] = True
+    zone_cap = np.zeros((len(cap_rows), max(len(zones), 1)), dtype=np.int32)
+    for per_zone, row in cap_rows.items():
+        zone_cap[row] = per_zone
     return {
         "components": tuple(names),
         "demand": np.array(demand, dtype=np.float64).reshape(len(names), resources),
         "replicas": columns[0],
         "max_per_machine": columns[1],
-        "max_per_zone": columns[2],
+        "zone_cap": zone_cap,
+        "zone_cap_row": columns[2],
         "allowed": allowed_table,
         "allowed_row": columns[3],
         "machine_cost": np.array(machine_cost, dtype=np.float64),
         "machine_cost_row": columns[4],
         "current": np.array(current, dtype=np.int32).reshape(-1, 3),
     }
+
+
+def _zone_caps(value: Any, path: str, zones: Mapping[str, int]) -> int | tuple[int, ...]:
+    if not isinstance(value, Mapping):
+        return fields.count(value, path, MAX_REPLICAS)
+    caps = [MAX_REPLICAS] * max(len(zones), 1)
+    for zone, cap in value.items():
+        caps[fields.look_up(zone, path, zones, "zone")] = fields.count(cap, f"{path}.{zone}")
+    return tuple(caps)
 
 
 def _allowed(value: Any, path: str, machines: Mapping[str, int]) -> frozenset[int] | None:

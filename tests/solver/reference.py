@@ -60,11 +60,13 @@ def is_feasible(problem, placement):
     for component in problem["components"]:
         replicas, counts = component.get("replicas", 1), Counter(placement[component["name"]])
         in_zone = Counter(zone[machine] for machine in counts.elements())
+        caps = component.get("maxPerZone", {})
+        caps = caps if isinstance(caps, dict) else dict.fromkeys(in_zone, caps)
         if (
             counts.total() != replicas
             or not counts.keys() <= set(component.get("allowed", zone))
             or any(n > component.get("maxPerMachine", replicas) for n in counts.values())
-            or any(n > component.get("maxPerZone", replicas) for n in in_zone.values())
+            or any(n > caps.get(name, replicas) for name, n in in_zone.items())
         ):
             return False
     for machine in problem["machines"]:
@@ -145,6 +147,8 @@ def random_problem(seed, machines=5, components=6, replicas=4, room=1.8):
             for _ in range(2 * components)
         ],
     }
+    if seed % 3 == 0:
+        members[0]["maxPerZone"] = {problem["machines"][0]["zone"]: members[0]["replicas"] // 2}
     return problem | ({"maxMoves": rng.randint(1, 4)} if rng.random() < 0.3 else {})
 
 

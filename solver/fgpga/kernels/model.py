@@ -30,7 +30,8 @@ class Model(NamedTuple):
     replicas: Ints
     demand: Floats  # [component, resource]
     max_per_machine: Ints
-    max_per_zone: Ints
+    zone_cap: Ints
+    zone_cap_row: Ints
     allowed: Flags
     allowed_row: Ints
     machine_cost: Floats
@@ -81,7 +82,8 @@ def build_model(problem: Problem) -> Model:
         replicas=problem.replicas,
         demand=demand,
         max_per_machine=problem.max_per_machine,
-        max_per_zone=problem.max_per_zone,
+        zone_cap=problem.zone_cap,
+        zone_cap_row=problem.zone_cap_row,
         allowed=problem.allowed,
         allowed_row=problem.allowed_row,
         machine_cost=problem.machine_cost,

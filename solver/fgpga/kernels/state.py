@@ -63,7 +63,7 @@ def may_host(model: Model, state: State, component: int, source: int, target: in
     zone = model.zone[target]
     if source != NOWHERE and model.zone[source] == zone:
         return True
-    return state.zone_count[row, zone] < model.max_per_zone[component]
+    return state.zone_count[row, zone] < model.zone_cap[model.zone_cap_row[component], zone]
 
 
 @inline
@@ -125,7 +125,9 @@ def _count_replica(model: Model, state: State, component: int, machine: int, sig
     nth_in_zone = state.zone_count[row, zone] + (sign < 0)
     state.tally[MOVES] -= sign * (nth <= model.current[row, machine])
     state.tally[BROKEN] += sign * (nth > model.max_per_machine[component])
-    state.tally[BROKEN] += sign * (nth_in_zone > model.max_per_zone[component])
+    state.tally[BROKEN] += sign * (
+        nth_in_zone > model.zone_cap[model.zone_cap_row[component], zone]
+    )
 
     if nth == 1:
         first = model.first_gene[component]
