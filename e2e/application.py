@@ -7,7 +7,19 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from e2e.harness.cluster import fetch
 from e2e.harness.processes import wait_until
-from tests.objects import ZONE, workload
+from tests.objects import ZONE, graph, workload
+
+ORPHAN = "fgpga.dev/orphaned-from"
+
+
+def anchored(*flows, at=("db",), mode="Pods", components=(), **spec):
+    """A graph in which some components stay, so that the others' targets are known."""
+    fixed = [{"name": name, "movable": False} for name in at]
+    return graph(*flows, mode=mode, components=[*fixed, *components], **spec)
+
+
+def stateful(*names):
+    return [{"name": name, "workload": {"kind": "StatefulSet"}} for name in names]
 
 
 class Application:
@@ -33,15 +45,35 @@ class Application:
     def deploy_at(self, cpu="1", **nodes):
         """One-replica Deployments that start on the given nodes, with no trace of how."""
         for name, node in nodes.items():
-            others = [n["metadata"]["name"] for n in self.get("nodes")["items"]]
-            others.remove(node)
-            self.kubectl("cordon", *others)
-            self.deploy(workload(name, cpu))
-            self.kubectl("uncordon", *others)
-            wait_until(
-                lambda: not any(n["spec"].get("taints") for n in self.get("nodes")["items"]),
-                "the cordons to lift",
-            )
+            self.deploy_on([node], workload(name, cpu))
+
+    def deploy_on(self, nodes, *workloads):
+        others = [n["metadata"]["name"] for n in self.get("nodes")["items"]]
+        others = [name for name in others if name not in nodes]
+        self.kubectl("cordon", *others)
+        self.deploy(*workloads)
+        self.kubectl("uncordon", *others)
+        wait_until(
+            lambda: not any(n["spec"].get("taints") for n in self.get("nodes")["items"]),
+            "the cordons to lift",
+        )
+
+    def pods(self, name=None):
+        """Those that are not terminating, by name."""
+        pods = self.get("pods", *(("-l", f"app={name}") if name else ()))["items"]
+        return {p["metadata"]["name"]: p for p in pods if "deletionTimestamp" not in p["metadata"]}
+
+    def uids(self, name=None):
+        return {pod["metadata"]["uid"] for pod in self.pods(name).values()}
+
+    def orphans(self):
+        return [name for name, p in self.pods().items() if ORPHAN in p["metadata"]["labels"]]
+
+    def gated(self):
+        return [name for name, pod in self.pods().items() if pod["spec"].get("schedulingGates")]
+
+    def moves(self, graph="shop"):
+        return sum(self.metric("fgpga_moves_total", graph=graph))
 
     def workloads(self):
         return {w["metadata"]["name"]: w for w in self.get("deployments,statefulsets")["items"]}
@@ -109,10 +141,10 @@ class Application:
     def wait_for_passes(self, count=2):
         """Returns once the operator has looked at this namespace's graphs again, `count` times."""
         for _ in range(count):
-            for graph in self.get("cg")["items"]:
+            for body in self.get("cg")["items"]:
                 # The operator's next pass mends a status that is not what it would write.
                 target, change = (
-                    f"cg/{graph['metadata']['name']}",
+                    f"cg/{body['metadata']['name']}",
                     '{"status": {"savingPercent": -999}}',
                 )
                 self.kubectl("patch", target, "--subresource=status", "--type=merge", "-p", change)

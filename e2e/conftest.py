@@ -1,11 +1,14 @@
 import contextlib
 import itertools
+import signal
 import subprocess
 
 import pytest
 
 from e2e.application import Application
+from e2e.harness import install
 from e2e.harness.cluster import ROOT, Cluster
+from e2e.harness.processes import wait_until
 
 _numbers = itertools.count(1)
 
@@ -35,10 +38,25 @@ def cluster(start_cluster):
 
 
 @pytest.fixture
+def operator_down(cluster):
+    @contextlib.contextmanager
+    def down():
+        cluster.processes.stop("operator", signal.SIGKILL)
+        try:
+            yield
+        finally:
+            install.start_operator(cluster)
+
+    return down
+
+
+@pytest.fixture
 def app(cluster):
     application = Application(cluster, f"test-{next(_numbers)}")
     cluster.kubectl("create", "namespace", application.namespace)
     yield application
-    application.kubectl("delete", "deployments,statefulsets,pods", "--all", "--cascade=foreground")
+    everything = "deployments,statefulsets,replicasets,pods,poddisruptionbudgets"
+    application.kubectl("delete", everything, "--all", "--force", "--grace-period=0")
+    wait_until(lambda: not application.get("pods")["items"], "the pods to go")
     application.kubectl("delete", "cg", "--all", "--timeout=60s")
     cluster.kubectl("uncordon", "-l", "kubernetes.io/os=linux")

@@ -92,6 +92,8 @@ def test_live_plan_names_a_missing_graph(app):
     [
         ("operator", "get secrets"),
         ("operator", "delete pods"),
+        ("operator", "create pods"),
+        ("operator", "patch mutatingwebhookconfigurations"),
         ("operator", "patch nodes"),
         ("operator", "create deployments"),
         ("probe", "list pods"),

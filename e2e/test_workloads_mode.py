@@ -1,7 +1,9 @@
 """What Workloads mode writes, and when it holds back."""
 
+import functools
 import signal
 
+from e2e import application
 from e2e.harness import install
 from e2e.harness.processes import wait_until
 from tests.objects import graph, preference, preferring, workload
@@ -9,8 +11,7 @@ from tests.objects import graph, preference, preferring, workload
 PREFERRED = "preferredDuringSchedulingIgnoredDuringExecution"
 
 
-def anchored(*flows, at="db", **spec):
-    return graph(*flows, mode="Workloads", components=[{"name": at, "movable": False}], **spec)
+anchored = functools.partial(application.anchored, mode="Workloads")
 
 
 def test_the_users_own_affinity_is_kept_and_restored(app):
@@ -120,7 +121,7 @@ def test_a_workload_claimed_twice_belongs_to_the_older_graph(app):
     app.apply(anchored(("web", "db", 100), name="a-first"))
     app.wait_ready("a-first")
 
-    app.apply(anchored(("web", "cache", 900), at="cache", name="b-second"))
+    app.apply(anchored(("web", "cache", 900), at=["cache"], name="b-second"))
     status = app.wait_ready("b-second")
 
     assert "a-first" in status["pinned"]["web"]

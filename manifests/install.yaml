@@ -30,6 +30,20 @@ metadata:
   namespace: "fgpga-system"
 
 ---
+# Source: fgpga/templates/webhook.yaml
+# The operator fills it in.
+apiVersion: v1
+kind: Secret
+metadata:
+  name: fgpga-webhook
+  labels:
+    app.kubernetes.io/name: fgpga
+    app.kubernetes.io/instance: "fgpga"
+    app.kubernetes.io/component: webhook
+    app.kubernetes.io/version: "0.1.0"
+  namespace: "fgpga-system"
+
+---
 # Source: fgpga/templates/crd.yaml
 # Generated from fgpga_operator.api by `make generate`. Do not edit.
 apiVersion: apiextensions.k8s.io/v1
@@ -107,12 +121,20 @@ spec:
           spec:
             properties:
               mode:
-                description: Recommend only reports the plan. Workloads also writes preferred node affinity
-                  into pod templates, one rollout at a time.
+                default: Pods
+                description: Pods steers each new pod to its planned node and moves running pods safely.
+                  Workloads writes preferred node affinity into pod templates, one rollout at a time.
+                  Recommend only reports.
                 enum:
                 - Recommend
                 - Workloads
+                - Pods
                 type: string
+              paused:
+                default: false
+                description: Starts no move and steers no pod. Moves under way are finished, and status
+                  stays current.
+                type: boolean
               objective:
                 default: Latency
                 description: Latency minimises weight times round trip in milliseconds. CrossZoneTraffic
@@ -157,7 +179,8 @@ spec:
                           pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                           type: string
                           description: Defaults to the graph's. A workload in another namespace attracts
-                            others but never moves.
+                            others, but moves only if that namespace lists the graph's in its annotation
+                            fgpga.dev/allow-graphs-from.
                       type: object
                       description: The workload that runs it. Defaults to the Deployment of the same name.
                     movable:
@@ -266,18 +289,57 @@ spec:
                     type: integer
                   maxConcurrent:
                     default: 1
-                    description: An upper limit on moves under way. Workloads mode never runs more than
-                      one rollout.
+                    description: The most moves under way at once, each of another workload. Workloads
+                      mode never runs more than one rollout.
                     maximum: 1000000
                     minimum: 1
                     type: integer
                   cooldown:
                     default: 10m
-                    description: The pause between one plan's last rollout and the next plan. Editing
-                      the spec skips it.
+                    description: The pause between one plan's last move and the next plan. Editing the
+                      spec skips it.
                     maxLength: 32
                     pattern: ^(0|([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+)$
                     type: string
+                  windows:
+                    description: Maintenance windows. If there are any, moves start only inside one.
+                    items:
+                      properties:
+                        days:
+                          description: The days on which it opens. Defaults to every day.
+                          items:
+                            enum:
+                            - Mon
+                            - Tue
+                            - Wed
+                            - Thu
+                            - Fri
+                            - Sat
+                            - Sun
+                            type: string
+                          maxItems: 7
+                          type: array
+                        start:
+                          description: When it opens, such as 22:30.
+                          maxLength: 5
+                          pattern: ^([01]?[0-9]|2[0-3]):[0-5][0-9]$
+                          type: string
+                        duration:
+                          description: How long it stays open.
+                          maxLength: 32
+                          pattern: ^(0|([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+)$
+                          type: string
+                        timeZone:
+                          default: UTC
+                          description: An IANA time zone, such as Europe/Berlin.
+                          maxLength: 64
+                          type: string
+                      required:
+                      - start
+                      - duration
+                      type: object
+                    maxItems: 32
+                    type: array
                 type: object
                 description: Limits on moving pods.
               solver:
@@ -309,7 +371,6 @@ spec:
                 type: object
                 description: How the plan is searched for.
             required:
-            - mode
             - flows
             type: object
             description: The traffic, and the rules for placing its ends.
@@ -352,13 +413,13 @@ spec:
                     description: The generation of the spec whose plan was last acted on.
                     type: integer
                   active:
-                    description: Whether the plan's rollouts are under way.
+                    description: Whether the plan is being carried out.
                     type: boolean
                   attempts:
                     additionalProperties:
                       type: integer
-                    description: Rollouts so far of components that are not known to have reached the
-                      plan.
+                    description: Rollouts or moves so far of components that are not known to have reached
+                      the plan.
                     type: object
                   lastRollout:
                     properties:
@@ -367,6 +428,9 @@ spec:
                         type: string
                       name:
                         description: The workload's name.
+                        type: string
+                      namespace:
+                        description: The workload's namespace.
                         type: string
                       component:
                         type: string
@@ -382,12 +446,130 @@ spec:
                     required:
                     - kind
                     - name
+                    - namespace
                     - fromGeneration
                     - startedAt
                     type: object
                     description: The latest rollout that the operator started.
+                  patched:
+                    description: Components whose template was seen with the graph's affinity, so that
+                      a revert shows.
+                    items:
+                      type: string
+                    type: array
+                  moves:
+                    description: The moves under way.
+                    items:
+                      properties:
+                        component:
+                          description: The component whose pod moves.
+                          type: string
+                        kind:
+                          description: Its workload's kind.
+                          type: string
+                        namespace:
+                          description: Its workload's namespace.
+                          type: string
+                        workload:
+                          description: Its workload's name.
+                          type: string
+                        pod:
+                          description: The pod that is being replaced.
+                          type: string
+                        uid:
+                          description: That pod's UID.
+                          type: string
+                        source:
+                          description: The node that it leaves.
+                          type: string
+                        target:
+                          description: The node that its replacement should land on.
+                          type: string
+                        surge:
+                          description: Whether the replacement starts before the pod is evicted.
+                          type: boolean
+                        fromGeneration:
+                          description: The workload's generation at the start, which shows whether it
+                            was edited meanwhile.
+                          type: integer
+                        onTargetBefore:
+                          description: The workload's pods on the target at the start.
+                          type: integer
+                        ungatedBefore:
+                          description: Its other pods at the start that had not passed the gate.
+                          type: integer
+                        startedAt:
+                          description: When the move began.
+                          format: date-time
+                          type: string
+                      required:
+                      - component
+                      - kind
+                      - namespace
+                      - workload
+                      - pod
+                      - uid
+                      - source
+                      - target
+                      - surge
+                      - fromGeneration
+                      - onTargetBefore
+                      - ungatedBefore
+                      - startedAt
+                      type: object
+                    type: array
+                  lastMoveAt:
+                    format: date-time
+                    type: string
+                    description: When the latest move or rollout began.
+                  failures:
+                    additionalProperties:
+                      properties:
+                        count:
+                          description: Failures in a row.
+                          type: integer
+                        cause:
+                          description: What went wrong the last time.
+                          type: string
+                        at:
+                          description: When that was.
+                          format: date-time
+                          type: string
+                        retryAt:
+                          description: No move is tried before this.
+                          format: date-time
+                          type: string
+                      required: &id001
+                      - count
+                      - cause
+                      - at
+                      - retryAt
+                      type: object
+                    description: Components whose last move failed.
+                    type: object
+                  ungated:
+                    properties:
+                      count:
+                        description: Failures in a row.
+                        type: integer
+                      cause:
+                        description: What went wrong the last time.
+                        type: string
+                      at:
+                        description: When that was.
+                        format: date-time
+                        type: string
+                      retryAt:
+                        description: No move is tried before this.
+                        format: date-time
+                        type: string
+                    required: *id001
+                    type: object
+                    description: Set when a replacement did not pass the gate, which stops all of the
+                      graph's moves.
                 type: object
-                description: How far Workloads mode has come. A restarted operator resumes from it.
+                description: How far the plan has been carried out. A restarted operator resumes from
+                  it.
               conditions:
                 description: Ready (nothing is left to do for this generation), Planned and Applied.
                 items:
@@ -452,14 +634,38 @@ rules:
   - apiGroups: [apps]
     resources: [deployments, statefulsets]
     verbs: [get, list, watch, patch]
-  # Capacity, labels and taints.
+  # Capacity, labels and taints. A move's target is read afresh.
   - apiGroups: [""]
     resources: [nodes]
+    verbs: [get, list, watch]
+  # Where pods run and what they request, and the probe agents' addresses. Then grants between
+  # namespaces, routing, and where volumes can be mounted.
+  - apiGroups: [""]
+    resources: [pods, namespaces, services, persistentvolumeclaims, persistentvolumes]
     verbs: [list, watch]
-  # Where pods run and what they request, and the probe agents' addresses.
+  # The overhead of pods that do not exist yet.
+  - apiGroups: [node.k8s.io]
+    resources: [runtimeclasses]
+    verbs: [list, watch]
+  - apiGroups: [policy]
+    resources: [poddisruptionbudgets]
+    verbs: [list, watch]
+  # Lift gates, orphan a pod for its move, and set deletion costs.
   - apiGroups: [""]
     resources: [pods]
-    verbs: [list]
+    verbs: [get, patch]
+  # Nominate a pod for its node.
+  - apiGroups: [""]
+    resources: [pods/status]
+    verbs: [patch]
+  - apiGroups: [""]
+    resources: [pods/eviction]
+    verbs: [create]
+  # See that its own webhook is registered, and give it the certificate to trust.
+  - apiGroups: [admissionregistration.k8s.io]
+    resources: [mutatingwebhookconfigurations]
+    resourceNames: [fgpga-webhook]
+    verbs: [get, patch]
   - apiGroups: [""]
     resources: [events]
     verbs: [create]
@@ -503,6 +709,25 @@ rules:
     verbs: [list]
 
 ---
+# Source: fgpga/templates/webhook.yaml
+apiVersion: rbac.authorization.k8s.io/v1
+kind: Role
+metadata:
+  name: fgpga-webhook
+  labels:
+    app.kubernetes.io/name: fgpga
+    app.kubernetes.io/instance: "fgpga"
+    app.kubernetes.io/component: webhook
+    app.kubernetes.io/version: "0.1.0"
+  namespace: "fgpga-system"
+rules:
+  # The webhook's certificate, and no other Secret.
+  - apiGroups: [""]
+    resources: [secrets]
+    resourceNames: [fgpga-webhook]
+    verbs: [get, patch]
+
+---
 # Source: fgpga/templates/probe.yaml
 apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding
@@ -521,6 +746,24 @@ roleRef:
 subjects:
   - kind: ServiceAccount
     name: fgpga-probe
+    namespace: "fgpga-system"
+
+---
+# Source: fgpga/templates/webhook.yaml
+apiVersion: rbac.authorization.k8s.io/v1
+kind: RoleBinding
+metadata:
+  name: fgpga-webhook
+  labels:
+    app.kubernetes.io/name: fgpga
+    app.kubernetes.io/instance: "fgpga"
+    app.kubernetes.io/component: webhook
+    app.kubernetes.io/version: "0.1.0"
+  namespace: "fgpga-system"
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: fgpga-webhook}
+subjects:
+  - kind: ServiceAccount
+    name: fgpga-operator
     namespace: "fgpga-system"
 
 ---
@@ -545,6 +788,26 @@ spec:
     app.kubernetes.io/component: operator
   ports:
     - {name: metrics, port: 8080, targetPort: metrics}
+
+---
+# Source: fgpga/templates/webhook.yaml
+apiVersion: v1
+kind: Service
+metadata:
+  name: fgpga-webhook
+  labels:
+    app.kubernetes.io/name: fgpga
+    app.kubernetes.io/instance: "fgpga"
+    app.kubernetes.io/component: webhook
+    app.kubernetes.io/version: "0.1.0"
+  namespace: "fgpga-system"
+spec:
+  selector:
+    app.kubernetes.io/name: fgpga
+    app.kubernetes.io/instance: "fgpga"
+    app.kubernetes.io/component: operator
+  ports:
+    - {name: https, port: 443, targetPort: webhook}
 
 ---
 # Source: fgpga/templates/probe.yaml
@@ -662,6 +925,7 @@ spec:
           imagePullPolicy: IfNotPresent
           ports:
             - {name: metrics, containerPort: 8080}
+            - {name: webhook, containerPort: 8443}
           livenessProbe:
             httpGet: {path: /healthz, port: metrics}
             initialDelaySeconds: 15
@@ -683,6 +947,9 @@ spec:
             - operator
             - --port=8080
             - --replan-interval=60
+            - --max-concurrent-moves=5
+            - --webhook=fgpga-webhook
+            - --webhook-port=8443
             - --probe-selector=app.kubernetes.io/name=fgpga,app.kubernetes.io/instance=fgpga,app.kubernetes.io/component=probe
             - --probe-port=9797
             - --probe-interval=10
@@ -694,3 +961,36 @@ spec:
             - {name: tmp, mountPath: /tmp}
       volumes:
         - {name: tmp, emptyDir: {}}
+
+---
+# Source: fgpga/templates/webhook.yaml
+apiVersion: admissionregistration.k8s.io/v1
+kind: MutatingWebhookConfiguration
+metadata:
+  name: fgpga-webhook
+  labels:
+    app.kubernetes.io/name: fgpga
+    app.kubernetes.io/instance: "fgpga"
+    app.kubernetes.io/component: webhook
+    app.kubernetes.io/version: "0.1.0"
+webhooks:
+  - name: gate.fgpga.dev
+    admissionReviewVersions: [v1]
+    sideEffects: None
+    # Pods are created whether or not the operator answers.
+    failurePolicy: Ignore
+    timeoutSeconds: 2
+    rules:
+      - {apiGroups: [""], apiVersions: [v1], operations: [CREATE], resources: [pods], scope: Namespaced}
+    namespaceSelector:
+      matchExpressions:
+        - key: kubernetes.io/metadata.name
+          operator: NotIn
+          values: ["fgpga-system","kube-system","kube-public","kube-node-lease"]
+    matchConditions:
+      - name: of-a-deployment-or-statefulset
+        expression: >-
+          has(object.metadata.ownerReferences) &&
+          object.metadata.ownerReferences.exists(o, o.kind in ["ReplicaSet", "StatefulSet"])
+    clientConfig:
+      service: {name: fgpga-webhook, namespace: "fgpga-system", path: /gate, port: 443}

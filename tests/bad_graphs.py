@@ -17,7 +17,10 @@ BAD_GRAPHS = {
     "negative weight": (graph(("web", "db", -1)), "flows[0].weight"),
     "weight that is no number": (graph(("web", "db", True)), "flows[0].weight"),
     "duplicate name": (graph(_FLOW, components=[{"name": "db"}, {"name": "db"}]), "components"),
-    "no mode": (_without("mode"), "mode"),
+    "window at no time": (
+        graph(_FLOW, disruption={"windows": [{"start": "25:00", "duration": "1h"}]}),
+        "windows[0].start",
+    ),
     "no flows": (_without("flows"), "flows"),
     "unknown mode": (graph(_FLOW, mode="Magic"), "mode"),
     "name that is no workload's": (graph(("../web", "db", 1)), "flows[0].from"),

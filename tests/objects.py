@@ -1,13 +1,15 @@
 """Builders of Kubernetes objects, for the unit and the end-to-end tests."""
 
 ZONE = "topology.kubernetes.io/zone"
+HOSTNAME = "kubernetes.io/hostname"
+REQUIRED = "requiredDuringSchedulingIgnoredDuringExecution"
 
 
 def node(name, zone="a", cpu="4", memory="16Gi", labels=None, ready=True, **spec):
     return {
         "apiVersion": "v1",
         "kind": "Node",
-        "metadata": {"name": name, "labels": {ZONE: zone, **(labels or {})}},
+        "metadata": {"name": name, "labels": {ZONE: zone, HOSTNAME: name, **(labels or {})}},
         "spec": spec,
         "status": {
             "allocatable": {"cpu": cpu, "memory": memory, "pods": "110"},
@@ -21,7 +23,7 @@ def container(cpu=None, name="main", **fields):
     return {"name": name, "image": "placeholder", **requests, **fields}
 
 
-def workload(name, cpu="1", replicas=1, kind="Deployment", pod=None, **spec):
+def workload(name, cpu="1", replicas=1, kind="Deployment", pod=None, annotations=None, **spec):
     return {
         "apiVersion": "apps/v1",
         "kind": kind,
@@ -30,7 +32,8 @@ def workload(name, cpu="1", replicas=1, kind="Deployment", pod=None, **spec):
             "replicas": replicas,
             "selector": {"matchLabels": {"app": name}},
             "template": {
-                "metadata": {"labels": {"app": name}},
+                "metadata": {"labels": {"app": name}}
+                | ({"annotations": annotations} if annotations else {}),
                 "spec": {"containers": [container(cpu)], **(pod or {})},
             },
             **spec,
@@ -60,6 +63,68 @@ def graph(*flows, name="shop", mode="Recommend", **spec):
             **spec,
         },
     }
+
+
+def budget(app, name=None, **spec):
+    return {
+        "apiVersion": "policy/v1",
+        "kind": "PodDisruptionBudget",
+        "metadata": {"name": name or app},
+        "spec": {"selector": {"matchLabels": {"app": app}}, **spec},
+    }
+
+
+def service(app, name=None, annotations=None, **spec):
+    return {
+        "apiVersion": "v1",
+        "kind": "Service",
+        "metadata": {"name": name or app, "annotations": annotations or {}},
+        "spec": {"selector": {"app": app}, "ports": [{"port": 80}], **spec},
+    }
+
+
+def bound_volume(claim, key, value, mode="ReadWriteOnce", prefix=""):
+    """A claim and its volume, which only nodes with the label can mount."""
+    expression = {"key": key, "operator": "In", "values": [value]}
+    common = {"accessModes": [mode], "storageClassName": ""}
+    volume = {
+        "capacity": {"storage": "1Gi"},
+        "local": {"path": "/data"},
+        "nodeAffinity": {"required": {"nodeSelectorTerms": [{"matchExpressions": [expression]}]}},
+    }
+    request = {"volumeName": prefix + claim, "resources": {"requests": {"storage": "1Gi"}}}
+    return [
+        {"apiVersion": "v1", "kind": kind, "metadata": {"name": name}, "spec": common | spec}
+        for kind, name, spec in (
+            ("PersistentVolume", prefix + claim, volume),
+            ("PersistentVolumeClaim", claim, request),
+        )
+    ]
+
+
+def claim_template(name="data"):
+    size = {"requests": {"storage": "1Gi"}}
+    return {
+        "metadata": {"name": name},
+        "spec": {"accessModes": ["ReadWriteOnce"], "resources": size},
+    }
+
+
+def pod_term(app, key=HOSTNAME):
+    return {"topologyKey": key, "labelSelector": {"matchLabels": {"app": app}}}
+
+
+def apart_from(app, key=HOSTNAME):
+    return {"affinity": {"podAntiAffinity": {REQUIRED: [pod_term(app, key)]}}}
+
+
+def beside(app, key=HOSTNAME):
+    return {"affinity": {"podAffinity": {REQUIRED: [pod_term(app, key)]}}}
+
+
+def spread_evenly(app, key=ZONE, **options):
+    rule = {"maxSkew": 1, "whenUnsatisfiable": "DoNotSchedule", **pod_term(app, key), **options}
+    return {"topologySpreadConstraints": [rule]}
 
 
 def preference(*hostnames, weight=100):

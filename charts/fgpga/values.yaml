@@ -11,12 +11,25 @@ operator:
   port: 8080
   # Seconds between plans when nothing that is watched has changed.
   replanIntervalSeconds: 60
+  # Moves under way in the whole cluster, over all graphs.
+  maxConcurrentMoves: 5
   verbose: false
   resources:
     requests: {cpu: 100m, memory: 512Mi}
     limits: {memory: 1Gi}
   nodeSelector: {}
   tolerations: []
+
+webhook:
+  # Mode Pods needs it. Without it, the operator gets no right to change or evict pods.
+  enabled: true
+  port: 8443
+  # Pods here are never gated, nor are those of the release's and the kube-* system namespaces.
+  excludedNamespaces: []
+  # Have cert-manager issue the certificate. Otherwise the operator makes and renews its own.
+  certManager: false
+  # For an operator that runs outside the cluster, such as https://127.0.0.1:8443/gate.
+  url: ""
 
 probe:
   # Without the probe, latency is estimated from zone and region labels.

@@ -108,6 +108,7 @@ def _start_api_server(cluster, address):
         "--endpoint-reconciler-type=none",
         "--authorization-mode=RBAC",
         "--allow-privileged",
+        "--enable-admission-plugins=PodNodeSelector",
     )
     cluster.processes.wait_for(
         "kube-apiserver",

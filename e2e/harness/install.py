@@ -6,14 +6,16 @@ Each gets its pod's own arguments, environment and ServiceAccount, so missing RB
 from urllib.parse import urlsplit
 
 from e2e.harness.cluster import NAMESPACE, ROOT, fetch
-from e2e.harness.processes import free_ports
+from e2e.harness.processes import HarnessError, free_ports, wait_until
 
 
 def install_chart(cluster, settings):
-    values = [f"--set={setting}" for setting in settings]
+    port, webhook_port = free_ports(2)
+    # The API server could not reach a Service, whose endpoints kwok only pretends to run.
+    webhook = f"webhook.port={webhook_port}", f"webhook.url=https://127.0.0.1:{webhook_port}/gate"
+    values = [f"--set={setting}" for setting in (*webhook, *settings)]
     options = f"--namespace {NAMESPACE} --create-namespace --wait --timeout 3m".split()
     cluster.run("helm", "install", "fgpga", ROOT / "charts/fgpga", *options, *values)
-    (port,) = free_ports(1)
     (cluster.folder / "metrics-url").write_text(f"http://127.0.0.1:{port}/metrics\n")
 
 
@@ -31,13 +33,30 @@ def start_operator(cluster):
     cluster.processes.wait_for("operator", lambda: fetch(ready), seconds=300)
 
 
+def uninstall_chart(cluster):
+    """Runs the pre-delete hook's pod, and stops the operator as its Deployment's end would."""
+    helm = cluster.folder / "bin/helm", "uninstall", "fgpga", "--namespace", NAMESPACE
+    cluster.processes.start("helm", *helm, KUBECONFIG=str(cluster.kubeconfig))
+    (pod,) = wait_until(lambda: chart_pods(cluster, "release"), "the hook's pod")
+    run_pod(cluster, "release", pod)
+    wait_until(lambda: "release" not in cluster.processes.running(), "the hook")
+    output = cluster.processes.log("release").read_text()
+    if "No pod is gated" not in output:
+        raise HarnessError(f"the pre-delete hook failed: {output}")
+    done = "--subresource=status", "--type=merge", '--patch={"status": {"phase": "Succeeded"}}'
+    cluster.kubectl("patch", "pod", pod["metadata"]["name"], "-n", NAMESPACE, *done)
+    wait_until(lambda: "helm" not in cluster.processes.running(), "helm uninstall")
+    cluster.processes.stop("operator")
+    return output
+
+
 def run_pod(cluster, name, pod, *extra_arguments, enter=()):
     account = pod["spec"]["serviceAccountName"]
     token = cluster.kubectl("create", "token", account, "-n", NAMESPACE, "--duration=720h").stdout
     kubeconfig = cluster.folder / f"pki/{name}.kubeconfig"
     cluster.write_kubeconfig(kubeconfig, cluster.server, token.strip())
     (container,) = pod["spec"]["containers"]
-    environment = {entry["name"]: _value(entry, pod) for entry in container["env"]}
+    environment = {entry["name"]: _value(entry, pod) for entry in container.get("env", ())}
     command = *enter, cluster.folder / "bin/fgpga", *container["args"], *extra_arguments
     cluster.processes.start(name, *command, KUBECONFIG=str(kubeconfig), **environment)
 

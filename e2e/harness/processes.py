@@ -94,6 +94,9 @@ class Processes:
                     wait_until(lambda: not self._pid(name), name, _STOP_SECONDS, 0.05)
         (self._pids / name).unlink(missing_ok=True)
 
+    def send(self, name, signal_number):
+        os.kill(self._pid(name), signal_number)
+
     def stop_all(self):
         for name in self.running():
             self.stop(name)

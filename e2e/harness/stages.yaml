@@ -33,7 +33,9 @@ spec:
       - key: '.metadata.annotations["e2e.fgpga.dev/stuck-on"] == .spec.nodeName | tostring'
         operator: In
         values: ["false"]
-  delay: {durationMilliseconds: 200}
+  delay:
+    durationMilliseconds: 200
+    durationFrom: {expressionFrom: '.metadata.annotations["e2e.fgpga.dev/starts-in"]'}
   next:
     statusTemplate: |
       phase: Running
@@ -55,6 +57,8 @@ spec:
       - {key: .metadata.deletionTimestamp, operator: DoesNotExist}
       - {key: .status.phase, operator: In, values: [Running]}
       - {key: '.metadata.ownerReferences.[].kind', operator: In, values: [Job]}
+      # The harness runs the chart's own Job, and then completes it.
+      - {key: .metadata.namespace, operator: NotIn, values: [fgpga-system]}
   next:
     statusTemplate: |
       phase: Succeeded
@@ -67,5 +71,7 @@ spec:
   selector:
     matchExpressions:
       - {key: .metadata.deletionTimestamp, operator: Exists}
-  delay: {durationMilliseconds: 200}
+  delay:
+    durationMilliseconds: 200
+    durationFrom: {expressionFrom: '.metadata.annotations["e2e.fgpga.dev/stops-in"]'}
   next: {delete: true}

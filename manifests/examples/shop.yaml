@@ -1,11 +1,10 @@
-# Every field of a ComponentGraph. Only mode and flows are required; the settings after flows are
-# the defaults.
+# Every field of a ComponentGraph. Only flows is required; the settings after it are the defaults,
+# apart from the window.
 apiVersion: fgpga.dev/v1alpha1
 kind: ComponentGraph
 metadata:
   name: shop
 spec:
-  mode: Recommend
   components:
     - name: db
       workload: {kind: StatefulSet, name: postgres}
@@ -14,11 +13,19 @@ spec:
   flows:
     - {from: web, to: api, weight: 500}
     - {from: api, to: db, weight: 200}
+  mode: Pods
+  paused: false
   objective: Latency
   trafficUnit: Requests
   spread: Zones
   nodeSelector: {}
   maxNodeUtilization: 90
   defaultRequests: {cpu: 100m, memory: 128Mi}
-  disruption: {minImprovement: 10, maxMoves: 20, maxConcurrent: 1, cooldown: 10m}
+  disruption:
+    minImprovement: 10
+    maxMoves: 20
+    maxConcurrent: 1
+    cooldown: 10m
+    windows:
+      - {days: [Sat, Sun], start: "22:00", duration: 6h, timeZone: Europe/Berlin}
   solver: {algorithm: tuned, timeLimit: 5s, seed: 0}

@@ -61,7 +61,7 @@ def test_files_folders_lists_and_standard_input_mix(fgpga, write, tmp_path):
         "items": [{k: n[k] for k in ("metadata", "status")} for n in NODES],
     }
     write("folder/nodes.json", typed_list)
-    write("folder/pods.yml", None, {"kind": "List", "items": PODS}, {"kind": "Service"})
+    write("folder/pods.yml", None, {"kind": "List", "items": PODS}, {"kind": "ConfigMap"})
     write("folder/values.yaml", {"replicaCount": 3})
     apps = write("apps.yaml", *WORKLOADS)
     for paths in (

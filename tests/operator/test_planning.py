@@ -6,12 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fgpga_operator.planning.plan import Verdict
-from tests.objects import container, graph, node, pod, workload
+from tests.objects import REQUIRED, container, graph, node, pod, workload
 from tests.operator.snapshots import fixed, plan_of, plans_of, running
 
 FLOW = ("web", "db", 100)
 THREE_ZONES = [node(f"{zone}{k}", zone) for zone in "abc" for k in (1, 2)]
-REQUIRED = "requiredDuringSchedulingIgnoredDuringExecution"
 
 
 def requiring(*terms):
@@ -43,6 +42,7 @@ def joins_db(home=None, web=None, others=(), cpu="1", **spec):
     return plan.placement["web"] == {"home": 1}
 
 
+DRAINING = {"taints": [{"key": "karpenter.sh/disrupted", "effect": "NoSchedule"}]}
 SSD, OTHER_NAME = {"labels": {"disk": "ssd"}}, {"key": "metadata.name", "operator": "NotIn"}
 
 
@@ -52,6 +52,7 @@ SSD, OTHER_NAME = {"labels": {"disk": "ssd"}}, {"key": "metadata.name", "operato
         ({}, {}, True),
         ({"unschedulable": True}, {}, False),
         ({"ready": False}, {}, False),
+        (DRAINING, tolerating(operator="Exists"), False),
         (taint("NoSchedule"), {}, False),
         (taint("NoExecute"), {}, False),
         (taint("PreferNoSchedule"), {}, True),
@@ -130,42 +131,6 @@ def test_spread_yields_to_max_per_node():
     spec = graph(FLOW, components=[{"name": "web", "maxPerNode": 1}])
     plan = plan_of(*nodes, workload("web", replicas=6), workload("db"), spec)
     assert len(plan.placement["web"]) == 6
-
-
-@pytest.mark.parametrize(
-    ("options", "reason"),
-    [
-        ({"paused": True}, "paused"),
-        ({"strategy": {"type": "Recreate"}}, "Recreate"),
-        ({"updateStrategy": {"type": "OnDelete"}}, "update strategy"),
-        ({"volumeClaimTemplates": [{}]}, "persistent volumes"),
-        (
-            {"pod": {"volumes": [{"persistentVolumeClaim": {"claimName": "x"}}]}},
-            "persistent volumes",
-        ),
-        ({"pod": {"containers": [container(ports=[{"hostPort": 80}])]}}, "host ports"),
-        ({"pod": {"affinity": {"podAntiAffinity": {REQUIRED: [{}]}}}}, "anti-affinity"),
-        (
-            {"pod": {"topologySpreadConstraints": [{"whenUnsatisfiable": "DoNotSchedule"}]}},
-            "spread",
-        ),
-    ],
-)
-def test_what_cannot_be_modelled_is_pinned_and_still_attracts(options, reason):
-    plan = plan_of(
-        *THREE_ZONES, *running("db", "c2", **options), *running("web", "a1"), graph(FLOW)
-    )
-    assert reason in plan.pinned["db"]
-    assert plan.placement == {"web": {"c2": 1}, "db": {"c2": 1}}
-
-
-def test_a_workload_in_another_namespace_never_moves():
-    theirs = running("db", "c2")
-    for body in theirs:
-        body["metadata"]["namespace"] = "data"
-    spec = graph(FLOW, components=[{"name": "db", "workload": {"namespace": "data"}}])
-    plan = plan_of(*THREE_ZONES, *theirs, *running("web", "a1"), spec)
-    assert (plan.placement["web"], plan.pinned) == ({"c2": 1}, {"db": "it is in another namespace"})
 
 
 def test_pods_belong_to_their_controller_not_to_every_selector_that_matches():

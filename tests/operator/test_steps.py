@@ -39,7 +39,7 @@ class World:
             snapshot, current, planner.search(search_problem(scene), scene.spec.solver)
         )
         self.graph["status"] = decision.status.model_dump(mode="json", exclude_none=True)
-        if (patch := decision.step.patch) and patch_arrives:
+        for patch in decision.step.actions if patch_arrives else ():
             template = without_affinity(self.web["spec"]["template"])
             if patch.hostnames:
                 record = AffinityRecord(graph="shop", hostnames=patch.hostnames, written_at="now")
@@ -65,11 +65,15 @@ def test_an_outvoted_preference_is_not_written_again_and_status_tells_the_truth(
     assert (world.graph["status"]["currentCost"], world.graph["status"]["plannedCost"]) == (100, 0)
 
 
-def test_a_controller_that_reverts_the_patch_is_not_fought_for_ever():
+def test_a_revert_that_comes_before_the_next_look_is_seen():
     world = World()
     original = copy.deepcopy(world.web["spec"])
-    assert world.run_for_hours(lambda: world.web.update(spec=copy.deepcopy(original))) == "OffPlan"
-    assert world.patches == 2
+
+    def revert():
+        world.web["metadata"]["generation"] += world.web["spec"] != original
+        world.web["spec"] = copy.deepcopy(original)
+
+    assert (world.run_for_hours(revert), world.patches) == ("Reverted", 1)
 
 
 def test_a_patch_that_never_arrived_does_not_count():

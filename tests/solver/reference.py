@@ -147,7 +147,7 @@ def random_problem(seed, machines=5, components=6, replicas=4, room=1.8):
             for _ in range(2 * components)
         ],
     }
-    if seed % 3 == 0:
+    if seed % 3 == 0 and members[0]["replicas"] > 1:
         members[0]["maxPerZone"] = {problem["machines"][0]["zone"]: members[0]["replicas"] // 2}
     return problem | ({"maxMoves": rng.randint(1, 4)} if rng.random() < 0.3 else {})
 

@@ -147,3 +147,12 @@ def test_the_error_says_what_does_not_fit(message):
 def test_bad_options_are_refused(options):
     with pytest.raises(fgpga.ProblemError):
         fgpga.solve(simple_problem([1], {"a": 1}), **options)
+
+
+@pytest.mark.parametrize(("replicas", "cap"), [(1, 0), (3, 0), (3, 1)])
+def test_a_zone_can_have_a_cap_of_its_own(replicas, cap):
+    api = {"demand": [1], "replicas": replicas, "maxPerZone": {"a": cap}, "machineCost": [0, 5]}
+    problem = reference.simple_problem([9, 9], {"api": api})
+    for machine, zone in zip(problem["machines"], "ab", strict=True):
+        machine["zone"] = zone
+    assert fgpga.solve(problem).placement["api"].get("m0", 0) == cap

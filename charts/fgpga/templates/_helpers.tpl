@@ -22,7 +22,7 @@ namespace: {{ (first .).Release.Namespace | quote }}
 {{- end }}
 
 {{- define "fgpga.podSettings" -}}
-{{- $values := index (first .).Values (last .) -}}
+{{- $values := index (first .).Values (last .) | default (first .).Values.operator -}}
 serviceAccountName: {{ include "fgpga.name" (first .) }}-{{ last . }}
 securityContext:
   runAsNonRoot: true
@@ -42,12 +42,16 @@ imagePullSecrets:
 {{- end }}
 
 {{- define "fgpga.containerSettings" -}}
-{{- $values := index (first .).Values (last .) -}}
+{{- $values := index (first .).Values (last .) | default (first .).Values.operator -}}
 {{- $image := (first .).Values.image -}}
 image: {{ printf "%s:%s" $image.repository ($image.tag | default (first .).Chart.AppVersion) | quote }}
 imagePullPolicy: {{ $image.pullPolicy }}
+{{- if ne (last .) "release" }}
 ports:
   - {name: metrics, containerPort: {{ $values.port }}}
+  {{- if and (eq (last .) "operator") (first .).Values.webhook.enabled }}
+  - {name: webhook, containerPort: {{ (first .).Values.webhook.port }}}
+  {{- end }}
 livenessProbe:
   httpGet: {path: /healthz, port: metrics}
   initialDelaySeconds: 15
@@ -55,6 +59,7 @@ livenessProbe:
 readinessProbe:
   httpGet: {path: /readyz, port: metrics}
   timeoutSeconds: 5
+{{- end }}
 securityContext:
   allowPrivilegeEscalation: false
   readOnlyRootFilesystem: true

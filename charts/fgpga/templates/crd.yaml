@@ -74,12 +74,20 @@ spec:
           spec:
             properties:
               mode:
-                description: Recommend only reports the plan. Workloads also writes preferred node affinity
-                  into pod templates, one rollout at a time.
+                default: Pods
+                description: Pods steers each new pod to its planned node and moves running pods safely.
+                  Workloads writes preferred node affinity into pod templates, one rollout at a time.
+                  Recommend only reports.
                 enum:
                 - Recommend
                 - Workloads
+                - Pods
                 type: string
+              paused:
+                default: false
+                description: Starts no move and steers no pod. Moves under way are finished, and status
+                  stays current.
+                type: boolean
               objective:
                 default: Latency
                 description: Latency minimises weight times round trip in milliseconds. CrossZoneTraffic
@@ -124,7 +132,8 @@ spec:
                           pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                           type: string
                           description: Defaults to the graph's. A workload in another namespace attracts
-                            others but never moves.
+                            others, but moves only if that namespace lists the graph's in its annotation
+                            fgpga.dev/allow-graphs-from.
                       type: object
                       description: The workload that runs it. Defaults to the Deployment of the same name.
                     movable:
@@ -233,18 +242,57 @@ spec:
                     type: integer
                   maxConcurrent:
                     default: 1
-                    description: An upper limit on moves under way. Workloads mode never runs more than
-                      one rollout.
+                    description: The most moves under way at once, each of another workload. Workloads
+                      mode never runs more than one rollout.
                     maximum: 1000000
                     minimum: 1
                     type: integer
                   cooldown:
                     default: 10m
-                    description: The pause between one plan's last rollout and the next plan. Editing
-                      the spec skips it.
+                    description: The pause between one plan's last move and the next plan. Editing the
+                      spec skips it.
                     maxLength: 32
                     pattern: ^(0|([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+)$
                     type: string
+                  windows:
+                    description: Maintenance windows. If there are any, moves start only inside one.
+                    items:
+                      properties:
+                        days:
+                          description: The days on which it opens. Defaults to every day.
+                          items:
+                            enum:
+                            - Mon
+                            - Tue
+                            - Wed
+                            - Thu
+                            - Fri
+                            - Sat
+                            - Sun
+                            type: string
+                          maxItems: 7
+                          type: array
+                        start:
+                          description: When it opens, such as 22:30.
+                          maxLength: 5
+                          pattern: ^([01]?[0-9]|2[0-3]):[0-5][0-9]$
+                          type: string
+                        duration:
+                          description: How long it stays open.
+                          maxLength: 32
+                          pattern: ^(0|([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+)$
+                          type: string
+                        timeZone:
+                          default: UTC
+                          description: An IANA time zone, such as Europe/Berlin.
+                          maxLength: 64
+                          type: string
+                      required:
+                      - start
+                      - duration
+                      type: object
+                    maxItems: 32
+                    type: array
                 type: object
                 description: Limits on moving pods.
               solver:
@@ -276,7 +324,6 @@ spec:
                 type: object
                 description: How the plan is searched for.
             required:
-            - mode
             - flows
             type: object
             description: The traffic, and the rules for placing its ends.
@@ -319,13 +366,13 @@ spec:
                     description: The generation of the spec whose plan was last acted on.
                     type: integer
                   active:
-                    description: Whether the plan's rollouts are under way.
+                    description: Whether the plan is being carried out.
                     type: boolean
                   attempts:
                     additionalProperties:
                       type: integer
-                    description: Rollouts so far of components that are not known to have reached the
-                      plan.
+                    description: Rollouts or moves so far of components that are not known to have reached
+                      the plan.
                     type: object
                   lastRollout:
                     properties:
@@ -334,6 +381,9 @@ spec:
                         type: string
                       name:
                         description: The workload's name.
+                        type: string
+                      namespace:
+                        description: The workload's namespace.
                         type: string
                       component:
                         type: string
@@ -349,12 +399,130 @@ spec:
                     required:
                     - kind
                     - name
+                    - namespace
                     - fromGeneration
                     - startedAt
                     type: object
                     description: The latest rollout that the operator started.
+                  patched:
+                    description: Components whose template was seen with the graph's affinity, so that
+                      a revert shows.
+                    items:
+                      type: string
+                    type: array
+                  moves:
+                    description: The moves under way.
+                    items:
+                      properties:
+                        component:
+                          description: The component whose pod moves.
+                          type: string
+                        kind:
+                          description: Its workload's kind.
+                          type: string
+                        namespace:
+                          description: Its workload's namespace.
+                          type: string
+                        workload:
+                          description: Its workload's name.
+                          type: string
+                        pod:
+                          description: The pod that is being replaced.
+                          type: string
+                        uid:
+                          description: That pod's UID.
+                          type: string
+                        source:
+                          description: The node that it leaves.
+                          type: string
+                        target:
+                          description: The node that its replacement should land on.
+                          type: string
+                        surge:
+                          description: Whether the replacement starts before the pod is evicted.
+                          type: boolean
+                        fromGeneration:
+                          description: The workload's generation at the start, which shows whether it
+                            was edited meanwhile.
+                          type: integer
+                        onTargetBefore:
+                          description: The workload's pods on the target at the start.
+                          type: integer
+                        ungatedBefore:
+                          description: Its other pods at the start that had not passed the gate.
+                          type: integer
+                        startedAt:
+                          description: When the move began.
+                          format: date-time
+                          type: string
+                      required:
+                      - component
+                      - kind
+                      - namespace
+                      - workload
+                      - pod
+                      - uid
+                      - source
+                      - target
+                      - surge
+                      - fromGeneration
+                      - onTargetBefore
+                      - ungatedBefore
+                      - startedAt
+                      type: object
+                    type: array
+                  lastMoveAt:
+                    format: date-time
+                    type: string
+                    description: When the latest move or rollout began.
+                  failures:
+                    additionalProperties:
+                      properties:
+                        count:
+                          description: Failures in a row.
+                          type: integer
+                        cause:
+                          description: What went wrong the last time.
+                          type: string
+                        at:
+                          description: When that was.
+                          format: date-time
+                          type: string
+                        retryAt:
+                          description: No move is tried before this.
+                          format: date-time
+                          type: string
+                      required: &id001
+                      - count
+                      - cause
+                      - at
+                      - retryAt
+                      type: object
+                    description: Components whose last move failed.
+                    type: object
+                  ungated:
+                    properties:
+                      count:
+                        description: Failures in a row.
+                        type: integer
+                      cause:
+                        description: What went wrong the last time.
+                        type: string
+                      at:
+                        description: When that was.
+                        format: date-time
+                        type: string
+                      retryAt:
+                        description: No move is tried before this.
+                        format: date-time
+                        type: string
+                    required: *id001
+                    type: object
+                    description: Set when a replacement did not pass the gate, which stops all of the
+                      graph's moves.
                 type: object
-                description: How far Workloads mode has come. A restarted operator resumes from it.
+                description: How far the plan has been carried out. A restarted operator resumes from
+                  it.
               conditions:
                 description: Ready (nothing is left to do for this generation), Planned and Applied.
                 items:

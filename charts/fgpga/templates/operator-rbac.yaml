@@ -20,14 +20,40 @@ rules:
   - apiGroups: [apps]
     resources: [deployments, statefulsets]
     verbs: [get, list, watch, patch]
-  # Capacity, labels and taints.
+  # Capacity, labels and taints. A move's target is read afresh.
   - apiGroups: [""]
     resources: [nodes]
+    verbs: [get, list, watch]
+  # Where pods run and what they request, and the probe agents' addresses. Then grants between
+  # namespaces, routing, and where volumes can be mounted.
+  - apiGroups: [""]
+    resources: [pods, namespaces, services, persistentvolumeclaims, persistentvolumes]
     verbs: [list, watch]
-  # Where pods run and what they request, and the probe agents' addresses.
+  # The overhead of pods that do not exist yet.
+  - apiGroups: [node.k8s.io]
+    resources: [runtimeclasses]
+    verbs: [list, watch]
+  - apiGroups: [policy]
+    resources: [poddisruptionbudgets]
+    verbs: [list, watch]
+  {{- if .Values.webhook.enabled }}
+  # Lift gates, orphan a pod for its move, and set deletion costs.
   - apiGroups: [""]
     resources: [pods]
-    verbs: [list]
+    verbs: [get, patch]
+  # Nominate a pod for its node.
+  - apiGroups: [""]
+    resources: [pods/status]
+    verbs: [patch]
+  - apiGroups: [""]
+    resources: [pods/eviction]
+    verbs: [create]
+  # See that its own webhook is registered, and give it the certificate to trust.
+  - apiGroups: [admissionregistration.k8s.io]
+    resources: [mutatingwebhookconfigurations]
+    resourceNames: [{{ include "fgpga.name" . }}-webhook]
+    verbs: [get{{ if not .Values.webhook.certManager }}, patch{{ end }}]
+  {{- end }}
   - apiGroups: [""]
     resources: [events]
     verbs: [create]

@@ -23,6 +23,17 @@ spec:
             - operator
             - --port={{ .Values.operator.port }}
             - --replan-interval={{ .Values.operator.replanIntervalSeconds }}
+            - --max-concurrent-moves={{ .Values.operator.maxConcurrentMoves }}
+            {{- if .Values.webhook.enabled }}
+            - --webhook={{ include "fgpga.name" . }}-webhook
+            - --webhook-port={{ .Values.webhook.port }}
+            {{- range .Values.webhook.excludedNamespaces }}
+            - {{ printf "--ungated-namespace=%s" . | quote }}
+            {{- end }}
+            {{- if .Values.webhook.certManager }}
+            - --no-self-signed
+            {{- end }}
+            {{- end }}
             {{- if .Values.probe.enabled }}
             {{- include "fgpga.probeArgs" . | nindent 12 }}
             {{- end }}

@@ -9,6 +9,23 @@ PLURAL = "componentgraphs"
 FINALIZER = f"{GROUP}/remove-affinity"
 AFFINITY_ANNOTATION = f"{GROUP}/affinity"
 
+GATE = f"{GROUP}/placement"
+PLANNED_NODE_ANNOTATION = f"{GROUP}/planned-node"
+"""On every pod that passed the gate. Empty if it was let through without a node."""
+ORPHAN_LABEL = f"{GROUP}/orphaned-from"
+"""Takes the place of pod-template-hash, and holds its value, while a pod awaits its replacement."""
+MOVED_BY_ANNOTATION = f"{GROUP}/moved-by"
+RANKED_BY_ANNOTATION = f"{GROUP}/ranked-by"
+"""Says that the pod's deletion cost is a graph's and not the user's."""
+
+DO_NOT_MOVE_ANNOTATION = f"{GROUP}/do-not-move"
+SAFE_TO_MOVE_ANNOTATION = f"{GROUP}/safe-to-move"
+GRANT_ANNOTATION = f"{GROUP}/allow-graphs-from"
+
+HASH_LABEL = "pod-template-hash"
+DELETION_COST_ANNOTATION = "controller.kubernetes.io/pod-deletion-cost"
+SYSTEM_NAMESPACES = frozenset({"kube-system", "kube-public", "kube-node-lease"})
+
 HOSTNAME_LABEL = "kubernetes.io/hostname"
 ZONE_LABEL = "topology.kubernetes.io/zone"
 REGION_LABEL = "topology.kubernetes.io/region"

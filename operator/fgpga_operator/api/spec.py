@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
 
 from pydantic import (
     AfterValidator,
@@ -57,6 +58,7 @@ _NUMBER = BeforeValidator(_refuse_boolean)
 _NAME = _text(rf"^{_DNS_LABEL}(\.{_DNS_LABEL})*$", 253, "lower-case letters, digits, '-' and '.'")
 Name = Annotated[str, *_NAME]
 Duration = Annotated[str, *_text(_DURATION, 32, "a duration such as 500ms, 5s or 1h30m")]
+TimeOfDay = Annotated[str, *_text("^([01]?[0-9]|2[0-3]):[0-5][0-9]$", 5, "a time such as 22:30")]
 Count = Annotated[int, Field(ge=1, le=1_000_000), _NUMBER]
 Quantity = Annotated[
     str,
@@ -93,7 +95,8 @@ class WorkloadReference(SpecModel):
     name: Name | None = None
     """The workload's name. Defaults to the component's."""
     namespace: Name | None = None
-    """Defaults to the graph's. A workload in another namespace attracts others but never moves."""
+    """Defaults to the graph's. A workload in another namespace attracts others, but moves only if
+    that namespace lists the graph's in its annotation fgpga.dev/allow-graphs-from."""
 
 
 class Component(SpecModel):
@@ -118,15 +121,40 @@ class Flow(SpecModel):
     """Traffic per second, in trafficUnit. Flows between the same two components add up."""
 
 
+class Window(SpecModel):
+    days: tuple[Literal["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"], ...] = Field(
+        (), max_length=7
+    )
+    """The days on which it opens. Defaults to every day."""
+    start: TimeOfDay
+    """When it opens, such as 22:30."""
+    duration: Duration
+    """How long it stays open."""
+    time_zone: str = Field("UTC", max_length=64)
+    """An IANA time zone, such as Europe/Berlin."""
+
+    @field_validator("time_zone")
+    @classmethod
+    def _know_time_zone(cls, value: str) -> str:
+        try:
+            ZoneInfo(value)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f"expected a time zone such as Europe/Berlin, got {value!r}") from None
+        return value
+
+
 class Disruption(SpecModel):
     min_improvement: Annotated[float, Field(ge=0, le=100), _NUMBER] = 10
     """Pods move only for a saving above this per cent of the current cost."""
     max_moves: Annotated[int, Field(ge=0, le=1_000_000), _NUMBER] = 20
     """The most pods that one plan sends to another node."""
     max_concurrent: Count = 1
-    """An upper limit on moves under way. Workloads mode never runs more than one rollout."""
+    """The most moves under way at once, each of another workload. Workloads mode never runs more
+    than one rollout."""
     cooldown: Duration = "10m"
-    """The pause between one plan's last rollout and the next plan. Editing the spec skips it."""
+    """The pause between one plan's last move and the next plan. Editing the spec skips it."""
+    windows: tuple[Window, ...] = Field((), max_length=32)
+    """Maintenance windows. If there are any, moves start only inside one."""
 
 
 class Solver(SpecModel):
@@ -164,9 +192,11 @@ class DefaultRequests(SpecModel):
 
 
 class Spec(SpecModel):
-    mode: Literal["Recommend", "Workloads"]
-    """Recommend only reports the plan. Workloads also writes preferred node affinity into pod
-    templates, one rollout at a time."""
+    mode: Literal["Recommend", "Workloads", "Pods"] = "Pods"
+    """Pods steers each new pod to its planned node and moves running pods safely. Workloads writes
+    preferred node affinity into pod templates, one rollout at a time. Recommend only reports."""
+    paused: bool = False
+    """Starts no move and steers no pod. Moves under way are finished, and status stays current."""
     objective: Literal["Latency", "CrossZoneTraffic"] = "Latency"
     """Latency minimises weight times round trip in milliseconds. CrossZoneTraffic minimises the
     weight that crosses a zone, and latency breaks ties."""

@@ -28,6 +28,16 @@ class Reason(StrEnum):
     ROLLING_OUT = "RollingOut"
     ROLLOUT_STALLED = "RolloutStalled"
     REMOVING_AFFINITY = "RemovingAffinity"
+    REVERTED = "Reverted"
+    MOVING = "Moving"
+    MOVED = "Moved"
+    MOVE_FAILED = "MoveFailed"
+    MOVE_CANCELLED = "MoveCancelled"
+    BLOCKED = "Blocked"
+    WAITING_FOR_TURN = "WaitingForTurn"
+    PAUSED = "Paused"
+    OUTSIDE_WINDOW = "OutsideWindow"
+    WEBHOOK_UNAVAILABLE = "WebhookUnavailable"
     ERROR = "Error"
 
 
@@ -55,6 +65,8 @@ class Rollout(StatusModel):
     """The workload's kind."""
     name: str
     """The workload's name."""
+    namespace: str
+    """The workload's namespace."""
     component: str | None = None
     """The component being moved. Absent when affinity is being removed."""
     from_generation: int
@@ -63,15 +75,65 @@ class Rollout(StatusModel):
     """When the patch was made."""
 
 
+class MoveRecord(StatusModel):
+    component: str
+    """The component whose pod moves."""
+    kind: str
+    """Its workload's kind."""
+    namespace: str
+    """Its workload's namespace."""
+    workload: str
+    """Its workload's name."""
+    pod: str
+    """The pod that is being replaced."""
+    uid: str
+    """That pod's UID."""
+    source: str
+    """The node that it leaves."""
+    target: str
+    """The node that its replacement should land on."""
+    surge: bool
+    """Whether the replacement starts before the pod is evicted."""
+    from_generation: int
+    """The workload's generation at the start, which shows whether it was edited meanwhile."""
+    on_target_before: int
+    """The workload's pods on the target at the start."""
+    ungated_before: int
+    """Its other pods at the start that had not passed the gate."""
+    started_at: AwareDatetime
+    """When the move began."""
+
+
+class Failure(StatusModel):
+    count: int
+    """Failures in a row."""
+    cause: str
+    """What went wrong the last time."""
+    at: AwareDatetime
+    """When that was."""
+    retry_at: AwareDatetime
+    """No move is tried before this."""
+
+
 class Progress(StatusModel):
     generation: int = 0
     """The generation of the spec whose plan was last acted on."""
     active: bool = False
-    """Whether the plan's rollouts are under way."""
+    """Whether the plan is being carried out."""
     attempts: dict[str, int] = {}
-    """Rollouts so far of components that are not known to have reached the plan."""
+    """Rollouts or moves so far of components that are not known to have reached the plan."""
     last_rollout: Rollout | None = None
     """The latest rollout that the operator started."""
+    patched: tuple[str, ...] = ()
+    """Components whose template was seen with the graph's affinity, so that a revert shows."""
+    moves: tuple[MoveRecord, ...] = ()
+    """The moves under way."""
+    last_move_at: AwareDatetime | None = None
+    """When the latest move or rollout began."""
+    failures: dict[str, Failure] = {}
+    """Components whose last move failed."""
+    ungated: Failure | None = None
+    """Set when a replacement did not pass the gate, which stops all of the graph's moves."""
 
 
 class Status(StatusModel):
@@ -92,7 +154,7 @@ class Status(StatusModel):
     pinned: dict[str, str] | None = None
     """The components that are left where they are, and why."""
     progress: Progress | None = None
-    """How far Workloads mode has come. A restarted operator resumes from it."""
+    """How far the plan has been carried out. A restarted operator resumes from it."""
     conditions: tuple[Condition, ...] = Field(
         (),
         json_schema_extra={"x-kubernetes-list-type": "map", "x-kubernetes-list-map-keys": ["type"]},

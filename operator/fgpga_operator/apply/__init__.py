@@ -1,1 +1,1 @@
-"""Writes to workloads."""
+"""Writes to workloads, pods and graphs."""

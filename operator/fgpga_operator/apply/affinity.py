@@ -6,11 +6,13 @@ from typing import Any
 
 from fgpga_operator.api import names
 from fgpga_operator.api.affinity import PREFERRED, AffinityRecord, preferred_term, read_record
-from fgpga_operator.kube.client import Api, ApiError, path_of
-from fgpga_operator.planning.rollouts import Patch
+from fgpga_operator.kube.client import Api, ApiError
+from fgpga_operator.kube.resources import path_of
+from fgpga_operator.planning.step import Patch
+from fgpga_operator.snapshot.objects import GraphKey
 
 
-async def apply_patch(api: Api, graph_name: str, patch: Patch, now: datetime) -> None:
+async def apply_patch(api: Api, graph: GraphKey, patch: Patch, now: datetime) -> None:
     """Raises ApiError with status 409 if the workload changed since the patch was decided."""
     key, generation = patch.workload.key, patch.workload.generation
     path = path_of(key.kind, key.namespace, key.name)
@@ -21,7 +23,7 @@ async def apply_patch(api: Api, graph_name: str, patch: Patch, now: datetime) ->
     after = without_affinity(before)
     if patch.hostnames is not None:
         record = AffinityRecord(
-            graph=graph_name,
+            graph=graph.seen_from(key.namespace),
             hostnames=patch.hostnames,
             written_at=now.isoformat(timespec="milliseconds"),
             provisional=patch.provisional,

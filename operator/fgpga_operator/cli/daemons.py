@@ -9,8 +9,8 @@ import typer
 from fgpga_operator.cli.exits import Exit, fail
 
 Address = Annotated[str | None, typer.Option(help="The address to listen on. Default: all.")]
-ProbeNamespace = Annotated[
-    str, typer.Option(envvar="POD_NAMESPACE", help="The namespace of the probe agents.")
+Namespace = Annotated[
+    str, typer.Option(envvar="POD_NAMESPACE", help="The namespace that fgpga is installed in.")
 ]
 ProbePort = Annotated[int, typer.Option(min=1, max=65535, help="The port of the probe agents.")]
 ProbeInterval = Annotated[
@@ -30,24 +30,50 @@ def operator(
     probe_selector: Annotated[
         str | None, typer.Option(help=f"{_SELECTOR_HELP} Without it, latency is estimated.")
     ] = None,
-    probe_namespace: ProbeNamespace = "fgpga-system",
+    namespace: Namespace = "fgpga-system",
     probe_port: ProbePort = 9797,
     probe_interval: ProbeInterval = 10,
+    webhook: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="Of the MutatingWebhookConfiguration and its Secret. Mode Pods needs it.",
+        ),
+    ] = None,
+    webhook_port: Annotated[int, typer.Option(min=1, max=65535)] = 8443,
+    self_signed: Annotated[
+        bool, typer.Option(help="Make and renew the webhook's certificate, or only read it.")
+    ] = True,
+    ungated_namespace: Annotated[
+        list[str] | None, typer.Option(help="One that the webhook leaves out. Repeatable.")
+    ] = None,
+    max_concurrent_moves: Annotated[int, typer.Option(min=1, help="In the whole cluster.")] = 5,
     verbose: Verbose = False,
 ) -> None:
     """Run the operator against the current cluster."""
-    from fgpga_operator.control.main import Settings, run_operator
+    from fgpga_operator.api.names import SYSTEM_NAMESPACES
+    from fgpga_operator.control.main import Settings, Webhook, run_operator
     from fgpga_operator.probe.peers import AgentDirectory
 
-    probes = AgentDirectory(probe_namespace, probe_selector, probe_port) if probe_selector else None
-    _run(run_operator(Settings(address, port, replan_interval, probes, probe_interval)), verbose)
+    settings = Settings(
+        address=address,
+        port=port,
+        namespace=namespace,
+        replan_interval=replan_interval,
+        probes=AgentDirectory(namespace, probe_selector, probe_port) if probe_selector else None,
+        probe_interval=probe_interval,
+        webhook=Webhook(webhook, webhook_port, self_signed) if webhook else None,
+        ungated_namespaces=SYSTEM_NAMESPACES.union([namespace], ungated_namespace or ()),
+        most_moves=max_concurrent_moves,
+    )
+    _run(run_operator(settings), verbose)
 
 
 def probe(
     node: Annotated[str, typer.Option(envvar="NODE_NAME", help="The node that this agent is on.")],
     probe_selector: Annotated[str, typer.Option(help=_SELECTOR_HELP)],
     address: Address = None,
-    probe_namespace: ProbeNamespace = "fgpga-system",
+    namespace: Namespace = "fgpga-system",
     probe_port: ProbePort = 9797,
     probe_interval: ProbeInterval = 10,
     verbose: Verbose = False,
@@ -56,7 +82,7 @@ def probe(
     from fgpga_operator.probe.agent import run_agent
     from fgpga_operator.probe.peers import AgentDirectory
 
-    directory = AgentDirectory(probe_namespace, probe_selector, probe_port)
+    directory = AgentDirectory(namespace, probe_selector, probe_port)
     _run(run_agent(node, directory, address, probe_interval), verbose)
 
 

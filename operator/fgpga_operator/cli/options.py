@@ -11,4 +11,11 @@ class Format(StrEnum):
     JSON = "json"
 
 
+class PlanFormat(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+    PATCHES = "patches"
+
+
+Context = Annotated[str | None, typer.Option(help="The kubeconfig context.")]
 Output = Annotated[Format, typer.Option("--output", "-o", help="For people, or for programs.")]

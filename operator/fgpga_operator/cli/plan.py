@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fgpga_operator.cli.exits import Exit, complain, fail
-from fgpga_operator.cli.options import Format, Output
+from fgpga_operator.cli.options import Context, PlanFormat
 
 if TYPE_CHECKING:
-    from fgpga_operator.snapshot import Graph, GraphKey, Snapshot
+    from fgpga_operator.snapshot.cluster import Snapshot
+    from fgpga_operator.snapshot.objects import Graph, GraphKey
 
     Inputs = tuple[Snapshot, list[Graph], Mapping[GraphKey, str]]
 
@@ -39,8 +40,10 @@ def plan(
             "--namespace", "-n", help="The graphs' namespace; with -f, also of objects without one."
         ),
     ] = None,
-    context: Annotated[str | None, typer.Option(help="The kubeconfig context.")] = None,
-    output: Output = Format.TEXT,
+    context: Context = None,
+    output: Annotated[
+        PlanFormat, typer.Option("--output", "-o", help="For people, programs or Kustomize.")
+    ] = PlanFormat.TEXT,
 ) -> None:
     """Show where pods should go and what that saves. Changes nothing."""
     from rich.console import Console
@@ -49,6 +52,7 @@ def plan(
     from fgpga_operator.planning.plan import Verdict
     from fgpga_operator.planning.planner import plan_in_turn
     from fgpga_operator.report.output import as_json, preview
+    from fgpga_operator.report.patches import render_patches
     from fgpga_operator.report.terminal import render
 
     if example and (files or arguments or namespace):
@@ -60,8 +64,10 @@ def plan(
         snapshot, graphs, sources = _from_cluster(context, namespace, arguments or [])
 
     results = [preview(snapshot, *planned) for planned in plan_in_turn(snapshot, graphs)]
-    if output is Format.JSON:
+    if output is PlanFormat.JSON:
         print(json.dumps({"graphs": [as_json(result) for result in results]}, indent=2))
+    elif output is PlanFormat.PATCHES:
+        print(render_patches(snapshot, results), end="")
     else:
         console = Console()
         if not console.is_terminal:
@@ -106,7 +112,9 @@ def _from_cluster(context: str | None, namespace: str | None, wanted: list[str])
 
     async def read() -> "tuple[Snapshot, str]":
         async with connect(context) as api:
-            return await ClusterObserver(api).snapshot(), namespace or api.namespace
+            observer = ClusterObserver(api)
+            await observer.list_all()
+            return observer.snapshot(), namespace or api.namespace
 
     try:
         snapshot, namespace = asyncio.run(read())

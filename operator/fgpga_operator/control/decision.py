@@ -3,16 +3,17 @@
 from typing import NamedTuple
 
 from fgpga import Placement
-from fgpga_operator.api.status import Status
-from fgpga_operator.planning import planner
+from fgpga_operator.api.status import Reason, Status
+from fgpga_operator.planning import moves, planner, pods_mode, workloads_mode
+from fgpga_operator.planning.holds import resting_verdict
 from fgpga_operator.planning.members import UnplannableError
 from fgpga_operator.planning.plan import Plan, Verdict
 from fgpga_operator.planning.release import release_step
-from fgpga_operator.planning.rollouts import Step
 from fgpga_operator.planning.scene import Scene
-from fgpga_operator.planning.steps import next_step
+from fgpga_operator.planning.step import Step
 from fgpga_operator.report.status import failure_status, plan_status, unready_status
-from fgpga_operator.snapshot import Graph, Snapshot
+from fgpga_operator.snapshot.cluster import Snapshot
+from fgpga_operator.snapshot.objects import Graph
 
 
 class Decision(NamedTuple):
@@ -23,22 +24,52 @@ class Decision(NamedTuple):
 
 def decide(snapshot: Snapshot, graph: Graph, found: Placement | Verdict | None) -> Decision | None:
     """None means that the search's result no longer holds."""
-    leaving = graph.deleting or (graph.spec is not None and graph.spec.mode == "Recommend")
-    if leaving and (step := release_step(snapshot, graph, keep=frozenset())):
-        status = unready_status(graph, step.verdict, step.progress, snapshot.taken_at)
-        return Decision(status, step=step)
-    if graph.deleting:
-        return Decision(graph.status)
+    if decision := decide_without_plan(snapshot, graph):
+        return decision
     try:
-        scene = Scene(snapshot, graph)
-        outcome = planner.choose(scene, found)
+        return decide_in(Scene(snapshot, graph), found)
     except UnplannableError as error:
-        outcome = Verdict(error.reason, str(error))
+        verdict = Verdict(error.reason, str(error))
+        return Decision(failure_status(graph, verdict, snapshot.taken_at))
+
+
+def decide_without_plan(snapshot: Snapshot, graph: Graph) -> Decision | None:
+    """What must not wait for a search: ending moves, and cleaning up after another mode."""
+    step = moves.follow_up(snapshot, graph)
+    if step is None and graph.mode != "Pods" and graph.progress.moves:
+        step = Step(moves.moving(graph.progress.moves), graph.progress)
+    if step is None and (graph.deleting or graph.mode in ("Recommend", "Pods")):
+        step = release_step(snapshot, graph)
+    if step:
+        return interim(snapshot, graph, step)
+    return Decision(graph.status) if graph.deleting else None
+
+
+def decide_in(scene: Scene, found: Placement | Verdict | None) -> Decision | None:
+    snapshot, graph = scene.snapshot, scene.graph
+    outcome = planner.choose(scene, found)
+    if outcome is None and graph.progress.moves:
+        return interim(snapshot, graph, Step(moves.moving(graph.progress.moves), graph.progress))
     if outcome is None:
         return None
     if isinstance(outcome, Verdict):
         return Decision(failure_status(graph, outcome, snapshot.taken_at))
-    step = next_step(scene, outcome)
+    step = _next_step(scene, outcome)
+    status = plan_status(snapshot, graph, outcome, step.verdict, step.progress)
+    return Decision(status, outcome, step)
+
+
+def interim(snapshot: Snapshot, graph: Graph, step: Step) -> Decision:
     return Decision(
-        plan_status(snapshot, graph, outcome, step.verdict, step.progress), outcome, step
+        unready_status(graph, step.verdict, step.progress, snapshot.taken_at), step=step
     )
+
+
+def _next_step(scene: Scene, plan: Plan) -> Step:
+    if scene.spec.mode == "Pods":
+        return pods_mode.next_step(scene, plan)
+    if scene.spec.mode == "Workloads":
+        return workloads_mode.next_step(scene, plan)
+    verdict = resting_verdict(plan, scene.graph)
+    assert verdict is not None and verdict.reason in (Reason.ON_PLAN, Reason.RECOMMEND_ONLY)
+    return Step(verdict, scene.graph.progress.model_copy(update={"active": False, "attempts": {}}))

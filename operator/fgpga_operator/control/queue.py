@@ -7,22 +7,31 @@ import math
 from collections.abc import Awaitable, Callable
 
 from fgpga_operator.kube.client import ApiError
-from fgpga_operator.snapshot import GraphKey
+from fgpga_operator.snapshot.objects import GraphKey
 
 _log = logging.getLogger(__name__)
 
 # Changes come in bursts: a rollout updates its Deployment several times in a row.
-_GATHER_SECONDS = 0.2
+_GATHER_SECONDS = 0.1
 _LONGEST_BACKOFF_SECONDS = 120.0
 
 
 class GraphQueue:
     """`reconcile` returns the seconds until it wants to run again, or None if the graph is gone."""
 
-    def __init__(self, reconcile: Callable[[GraphKey], Awaitable[float | None]]) -> None:
-        self._reconcile = reconcile
+    def __init__(
+        self,
+        reconcile: Callable[[GraphKey], Awaitable[float | None]],
+        gather_seconds: float = _GATHER_SECONDS,
+    ) -> None:
+        self._reconcile, self._gather_seconds = reconcile, gather_seconds
+        self._started = asyncio.Event()
         self._alarms: dict[GraphKey, asyncio.Event] = {}
         self._tasks: set[asyncio.Task[None]] = set()
+
+    def start(self) -> None:
+        """Until now, graphs that were woken have waited."""
+        self._started.set()
 
     def wake(self, key: GraphKey) -> None:
         if key not in self._alarms:
@@ -42,12 +51,13 @@ class GraphQueue:
         await asyncio.gather(*self._tasks, return_exceptions=True)
 
     async def _serve(self, key: GraphKey, alarm: asyncio.Event) -> None:
+        await self._started.wait()
         backoff = 0.5
         delay: float | None = 0.0
         while delay is not None or alarm.is_set():
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(alarm.wait(), None if delay == math.inf else delay)
-            await asyncio.sleep(_GATHER_SECONDS)
+            await asyncio.sleep(self._gather_seconds)
             alarm.clear()
             try:
                 delay, backoff = await self._reconcile(key), 0.5

@@ -3,37 +3,40 @@
 import asyncio
 import logging
 import math
-from datetime import UTC, datetime
+from collections.abc import Awaitable, Callable
 
 from fgpga import Placement
 from fgpga_operator.api.status import Reason
-from fgpga_operator.apply.affinity import apply_patch
-from fgpga_operator.apply.graphs import set_finalizer, write_status
-from fgpga_operator.control.decision import Decision, decide
+from fgpga_operator.control.decision import Decision, decide, decide_in, decide_without_plan
 from fgpga_operator.control.searches import Searches
-from fgpga_operator.kube.client import Api, ApiError
+from fgpga_operator.control.writer import Writer
+from fgpga_operator.kube.client import ApiError
 from fgpga_operator.observe.cluster import ClusterObserver
 from fgpga_operator.planning.members import UnplannableError
+from fgpga_operator.planning.moves import leftovers
 from fgpga_operator.planning.plan import Verdict
-from fgpga_operator.planning.release import marked_workloads
 from fgpga_operator.planning.scene import Scene
-from fgpga_operator.report import events
-from fgpga_operator.report.metrics import Metrics
-from fgpga_operator.report.status import unready_status
-from fgpga_operator.snapshot import Graph, GraphKey, Snapshot
+from fgpga_operator.planning.step import Evict, Orphan
+from fgpga_operator.snapshot.cluster import Snapshot
+from fgpga_operator.snapshot.objects import Graph, GraphKey
 
 _log = logging.getLogger(__name__)
 
-_RETRY_AFTER_RACE_SECONDS = 0.5
+_RETRY_AFTER_RACE_SECONDS = 0.3
+_MOVE_POLL_SECONDS = 2.0
 
 
 class Reconciler:
     def __init__(
-        self, api: Api, observer: ClusterObserver, searches: Searches, metrics: Metrics
+        self,
+        observer: ClusterObserver,
+        searches: Searches,
+        writer: Writer,
+        check_gate: Callable[[], Awaitable[object]],
     ) -> None:
-        self._api, self._observer, self._metrics = api, observer, metrics
-        self._searches = searches
-        # Plans are adopted one at a time, so that each sees the room that the others reserve.
+        self._observer, self._searches, self._writer = observer, searches, writer
+        self._check_gate = check_gate
+        # Decisions are stored one at a time, so that each sees what the others reserve.
         self._adopting = asyncio.Lock()
 
     async def reconcile(self, key: GraphKey) -> float | None:
@@ -41,86 +44,87 @@ class Reconciler:
         try:
             return await self._pass(key)
         except ApiError as error:
-            if error.status in (404, 409):
+            if error.is_race:
                 return _RETRY_AFTER_RACE_SECONDS
-            await self._report_error(key, "api", error)
+            await self._report_error(key, "api", str(error))
             raise
-        except Exception as error:
-            await self._report_error(key, "internal", error)
+        except Exception:
+            await self._report_error(key, "internal", "an internal error; the log has it")
             raise
 
     async def _pass(self, key: GraphKey) -> float | None:
-        snapshot = await self._observer.snapshot()
+        await self._sweep(key)
+        snapshot = self._observer.snapshot()
         graph = snapshot.graphs.get(key)
         if graph is None:
-            self._metrics.forget(key)
+            self._writer.forget(key)
             self._searches.forget(key)
             return None
-        found = await self._search(snapshot, graph)
-        decision = await asyncio.to_thread(decide, snapshot, graph, found)
-        if decision and not _has_consequences(graph, decision):
-            return await self._act(snapshot, await self._store(snapshot, graph, decision), decision)
+        found, decision = await self._first_look(snapshot, graph)
+        if decision and not _writes(graph, decision):
+            await self._writer.store(snapshot, graph, decision)
+            return _delay(decision)
 
+        # The watches may lag, so nothing is written before what it rests on is read afresh.
+        targets = _targets(decision)
+        if decision and decision.step and (targets or decision.step.ranks):
+            await self._check_gate()
+        await self._observer.reread(key, _namespaces(graph), targets)
         async with self._adopting:
-            snapshot = await self._observer.snapshot()
+            snapshot = self._observer.snapshot()
             fresh = snapshot.graphs.get(key)
             if fresh is None or (fresh.uid, fresh.generation) != (graph.uid, graph.generation):
                 return _RETRY_AFTER_RACE_SECONDS
             decision = await asyncio.to_thread(decide, snapshot, fresh, found)
-            if decision is None:
-                return _RETRY_AFTER_RACE_SECONDS
-            graph = await self._store(snapshot, fresh, decision)
-        return await self._act(snapshot, graph, decision)
+            if decision is None or not _targets(decision) <= targets:
+                return 0.0
+            graph = await self._writer.store(snapshot, fresh, decision)
+        if decision.step and decision.step.actions:
+            return await self._writer.act(snapshot, graph, decision.step)
+        return _delay(decision)
 
-    async def _search(self, snapshot: Snapshot, graph: Graph) -> Placement | Verdict | None:
-        if graph.deleting:
-            return None
+    async def _sweep(self, key: GraphKey) -> None:
+        orphans, ranks = leftovers(self._observer.snapshot(), key)
+        if namespaces := {o.pod.namespace for o in orphans} | {r.pod.namespace for r in ranks}:
+            snapshot = await self._observer.reread(key, namespaces)
+            await self._writer.undo(key, *leftovers(snapshot, key))
+
+    async def _first_look(
+        self, snapshot: Snapshot, graph: Graph
+    ) -> tuple[Placement | Verdict | None, Decision | None]:
+        if decision := await asyncio.to_thread(decide_without_plan, snapshot, graph):
+            return None, decision
         try:
             scene = await asyncio.to_thread(Scene, snapshot, graph)
         except UnplannableError:
-            return None  # `decide` reports it
-        return await self._searches.result(scene)
+            return None, await asyncio.to_thread(decide, snapshot, graph, None)
+        found = await self._searches.result(scene)
+        return found, await asyncio.to_thread(decide_in, scene, found)
 
-    async def _store(self, snapshot: Snapshot, graph: Graph, decision: Decision) -> Graph:
-        status, plan, step = decision
-        # Metrics first: whoever waited for Ready may read them next.
-        ready = any(c.type == "Ready" and c.status == "True" for c in status.conditions)
-        self._metrics.show(graph.key, plan, ready)
-        if plan is None and step is None and not graph.deleting:
-            self._metrics.errors.labels(*graph.key, "plan").inc()
-        before = graph.status
-        graph = await write_status(self._api, graph, status)
-        if status != before:
-            await events.announce(self._api, graph, before)
-        # Only a graph that has affinity to remove holds up its own deletion.
-        has_affinity = bool(step and step.patch) or bool(marked_workloads(snapshot, graph))
-        if has_affinity and graph.deleting:
-            return graph
-        return await set_finalizer(self._api, graph, has_affinity)
-
-    async def _act(self, snapshot: Snapshot, graph: Graph, decision: Decision) -> float:
-        step = decision.step
-        if step and step.patch:
-            await apply_patch(self._api, graph.key.name, step.patch, snapshot.taken_at)
-            self._metrics.moves.labels(*graph.key).inc(step.patch.moves)
-            if step.patch.hostnames is None:
-                await events.post(self._api, graph, step.verdict.reason, step.verdict.message)
-            return 0.0
-        return math.inf if step is None or step.look_again_in is None else step.look_again_in
-
-    async def _report_error(self, key: GraphKey, kind: str, error: Exception) -> None:
-        self._metrics.show_error(key, kind)
-        cause = str(error) if kind == "api" else "an internal error; the operator's log has it"
+    async def _report_error(self, key: GraphKey, kind: str, cause: str) -> None:
         verdict = Verdict(Reason.ERROR, f"The last pass failed and will be retried: {cause}")
         try:
-            graph = await self._observer.graph(key)
-            status = unready_status(graph, verdict, graph.progress, datetime.now(UTC))
-            written = await write_status(self._api, graph, status)
-            await events.announce(self._api, written, graph.status)
-        except ApiError as second_error:
-            _log.debug("%s: the error is not in status: %s", key, second_error)
+            await self._writer.store_error(self._observer.snapshot(), key, kind, verdict)
+        except ApiError as error:
+            _log.debug("%s: the error is not in status: %s", key, error)
 
 
-def _has_consequences(graph: Graph, decision: Decision) -> bool:
-    patches = decision.step is not None and decision.step.patch is not None
-    return patches or decision.status.placement != graph.status.placement
+def _writes(graph: Graph, decision: Decision) -> bool:
+    step = decision.step
+    return decision.status != graph.status or bool(step and (step.actions or step.ranks))
+
+
+def _targets(decision: Decision | None) -> set[str]:
+    actions = decision.step.actions if decision and decision.step else ()
+    return {action.move.target for action in actions if isinstance(action, Orphan | Evict)}
+
+
+def _namespaces(graph: Graph) -> set[str]:
+    moving = (move.namespace for move in graph.progress.moves)
+    return {graph.key.namespace, *(key.namespace for key in graph.components), *moving}
+
+
+def _delay(decision: Decision) -> float:
+    step, progress = decision.step, decision.status.progress
+    wanted = math.inf if step is None or step.look_again_in is None else step.look_again_in
+    return min(wanted, _MOVE_POLL_SECONDS) if progress and progress.moves else wanted

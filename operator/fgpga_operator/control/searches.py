@@ -3,9 +3,11 @@
 import asyncio
 import hashlib
 import json
+import math
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 from fgpga import Placement
 from fgpga_operator.planning import planner
@@ -13,10 +15,17 @@ from fgpga_operator.planning.plan import Verdict
 from fgpga_operator.planning.problem import search_problem
 from fgpga_operator.planning.scene import Scene
 from fgpga_operator.report.metrics import Metrics
-from fgpga_operator.snapshot import Graph, GraphKey
+from fgpga_operator.snapshot.objects import Graph, GraphKey
 
 # More than one, so that a graph with a long time limit does not hold up the others.
 _SEARCHES_AT_ONCE = 4
+_FAILURE_LASTS_SECONDS = 5.0
+
+
+class _Amendment(NamedTuple):
+    basis: object
+    found: Placement | Verdict
+    good_until: float
 
 
 class Searches:
@@ -24,10 +33,16 @@ class Searches:
         self._metrics = metrics
         self._threads = ThreadPoolExecutor(_SEARCHES_AT_ONCE, "search")
         self._last: dict[GraphKey, tuple[bytes, Placement | Verdict]] = {}
+        self._amending = asyncio.Lock()
+        self._amendments: dict[GraphKey, _Amendment] = {}
         self._running: dict[GraphKey, tuple[Graph, threading.Event]] = {}
 
     async def result(self, scene: Scene) -> Placement | Verdict | None:
         """None if the scene needs no search, or the search was abandoned."""
+        if await asyncio.to_thread(planner.needs_amendment, scene):
+            amended = await self.amendment(scene)
+            if not isinstance(amended, Verdict):
+                return amended
         key, stop = scene.graph.key, threading.Event()
         self._running[key] = scene.graph, stop
         try:
@@ -39,6 +54,24 @@ class Searches:
             stop.set()  # when the task is cancelled, the thread must end too
             del self._running[key]
 
+    async def amendment(self, scene: Scene) -> Placement | Verdict:
+        """Pods are placed by it before it is stored, so both must get the same one."""
+        graph = scene.graph
+        basis = graph.uid, graph.generation, graph.status.placement
+        async with self._amending:
+            last = self._amendments.get(graph.key)
+            is_current = last and last.basis == basis and time.monotonic() < last.good_until
+            if (
+                last
+                and is_current
+                and (isinstance(last.found, Verdict) or scene.accepts(last.found))
+            ):
+                return last.found
+            found = await asyncio.to_thread(planner.amend, scene)
+            lasts = _FAILURE_LASTS_SECONDS if isinstance(found, Verdict) else math.inf
+            self._amendments[graph.key] = _Amendment(basis, found, time.monotonic() + lasts)
+            return found
+
     def abandon_outdated(self, graph: Graph, gone: bool) -> None:
         """End a search for an earlier spec, which could otherwise take its whole time limit."""
         if graph.key in self._running:
@@ -48,6 +81,7 @@ class Searches:
 
     def forget(self, key: GraphKey) -> None:
         self._last.pop(key, None)
+        self._amendments.pop(key, None)
 
     def _search(self, scene: Scene, stop: threading.Event) -> Placement | Verdict | None:
         key, solver, problem = scene.graph.key, scene.spec.solver, search_problem(scene)

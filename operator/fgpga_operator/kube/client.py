@@ -1,44 +1,41 @@
 """A small client for raw JSON, over the official client's authentication and transport."""
 
+import asyncio
 import json
 import os
-from collections.abc import AsyncIterator, Mapping
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Callable, Iterator, Mapping
+from contextlib import asynccontextmanager, contextmanager
 from pathlib import Path
-from typing import Any
-from urllib.parse import quote
+from typing import Any, NamedTuple
 
 import aiohttp
 from kubernetes.aio import config
 from kubernetes.aio.client.api_client import ApiClient
 from kubernetes.aio.client.configuration import Configuration
 
-from fgpga_operator.api import names
-
 _PAGE_SIZE = 500
 _TIMEOUT_SECONDS = 30.0
-_RESOURCES = {
-    "Node": ("/api/v1", "nodes"),
-    "Pod": ("/api/v1", "pods"),
-    "Event": ("/api/v1", "events"),
-    "Deployment": ("/apis/apps/v1", "deployments"),
-    "StatefulSet": ("/apis/apps/v1", "statefulsets"),
-    names.KIND: (f"/apis/{names.API_VERSION}", names.PLURAL),
-}
+_WATCH_SECONDS = 240
+_THROTTLED_TRIES = 4
+_LONGEST_THROTTLE_SECONDS = 60
 
 
 class ApiError(Exception):
     """`status` is the HTTP status, or 0 if there was no answer."""
 
-    def __init__(self, message: str, status: int = 0) -> None:
+    def __init__(self, message: str, status: int = 0, retry_after: float = 0.0) -> None:
         super().__init__(message)
-        self.status = status
+        self.status, self.retry_after = status, retry_after
+
+    @property
+    def is_race(self) -> bool:
+        """The object has changed or gone since it was read."""
+        return self.status in (404, 409)
 
 
-def path_of(kind: str, namespace: str | None = None, name: str | None = None) -> str:
-    prefix, plural = _RESOURCES[kind]
-    steps = [*(("namespaces", namespace) if namespace else ()), plural, *((name,) if name else ())]
-    return "/".join([prefix, *(quote(step, safe="") for step in steps)])
+class Page(NamedTuple):
+    items: list[dict[str, Any]]
+    version: str
 
 
 class Api:
@@ -47,56 +44,116 @@ class Api:
         self.configuration: Configuration = client.configuration
         self.namespace = namespace
         """The namespace of the kubeconfig's context."""
+        self.on_written: Callable[[dict[str, Any]], None] = lambda _: None
+        """Is given each object as a patch has left it."""
 
     async def get(self, path: str, **query: str) -> Any:
         return await self._request("GET", path, query)
 
-    async def pages(self, path: str, **query: str) -> AsyncIterator[list[dict[str, Any]]]:
+    async def pages(self, path: str, **query: str) -> AsyncIterator[Page]:
         query["limit"] = str(_PAGE_SIZE)
         while True:
             page = await self.get(path, **query)
-            yield page.get("items") or []
+            yield Page(page.get("items") or [], page["metadata"]["resourceVersion"])
             if not (token := page["metadata"].get("continue")):
                 return
             query["continue"] = token
 
+    async def watch(self, path: str, since: str, **query: str) -> AsyncIterator[dict[str, Any]]:
+        """Ends after some minutes. Raises ApiError with status 410 if `since` is too old."""
+        query |= {
+            "watch": "1",
+            "resourceVersion": since,
+            "allowWatchBookmarks": "true",
+            "timeoutSeconds": str(_WATCH_SECONDS),
+        }
+        # Bookmarks come every minute, so a longer silence is a dead connection.
+        limits = aiohttp.ClientTimeout(_WATCH_SECONDS + 30, sock_connect=10, sock_read=90)
+        with self._unreachable_as_error():
+            response = await self._send("GET", path, query, limits=limits)
+            async with response:
+                if response.status >= 300:
+                    await _parse("GET", path, response)
+                async for line in response.content:
+                    event = json.loads(line)
+                    if event["type"] == "ERROR":
+                        status = event["object"]
+                        raise ApiError(status.get("message", ""), status.get("code", 0))
+                    yield event
+
     async def create(self, path: str, body: Mapping[str, Any]) -> Any:
         return await self._request("POST", path, {}, body)
 
-    async def patch(self, path: str, operations: list[dict[str, Any]]) -> Any:
+    async def delete(self, path: str) -> Any:
+        return await self._request("DELETE", path, {})
+
+    async def patch(self, path: str, change: list[dict[str, Any]] | dict[str, Any]) -> Any:
+        """A list is a JSON patch, and an object a merge patch."""
+        kind = "json" if isinstance(change, list) else "merge"
         query = {"fieldManager": "fgpga"}
-        return await self._request("PATCH", path, query, operations, "application/json-patch+json")
+        reply = await self._request("PATCH", path, query, change, f"application/{kind}-patch+json")
+        self.on_written(reply)
+        return reply
 
     async def _request(
+        self, method: str, path: str, query: Mapping[str, str], *content: Any
+    ) -> Any:
+        with self._unreachable_as_error():
+            for tries_left in reversed(range(_THROTTLED_TRIES)):
+                response = await self._send(method, path, query, *content)
+                # A write was decided on state that goes stale, so its caller decides again.
+                if not (tries_left and method == "GET" and response.status == 429):
+                    break
+                response.release()
+                await asyncio.sleep(_retry_after(response) or 1)
+            return await _parse(method, path, response)
+
+    async def _send(
         self,
         method: str,
         path: str,
         query: Mapping[str, str],
         body: Any = None,
         content_type: str = "application/json",
-    ) -> Any:
+        limits: Any = _TIMEOUT_SECONDS,
+    ) -> aiohttp.ClientResponse:
+        request = await self._client.param_serialize(
+            method,
+            path,
+            query_params=list(query.items()),
+            header_params={"Accept": "application/json", "Content-Type": content_type},
+            body=body,
+            auth_settings=["BearerToken"],
+        )
+        reply = await self._client.call_api(*request, _request_timeout=limits)
+        response: aiohttp.ClientResponse = reply.response
+        return response
+
+    @contextmanager
+    def _unreachable_as_error(self) -> Iterator[None]:
         try:
-            request = await self._client.param_serialize(
-                method,
-                path,
-                query_params=list(query.items()),
-                header_params={"Accept": "application/json", "Content-Type": content_type},
-                body=body,
-                auth_settings=["BearerToken"],
-            )
-            response = await self._client.call_api(*request, _request_timeout=_TIMEOUT_SECONDS)
-            raw = await response.read()
-        except (aiohttp.ClientError, OSError) as error:
+            yield
+        except (aiohttp.ClientError, OSError, json.JSONDecodeError) as error:
             cause = str(error) or "no answer in time"
             raise ApiError(f"cannot reach {self.configuration.host}: {cause}") from None
-        try:
-            reply = json.loads(raw)
-        except ValueError:
-            reply = None
-        if response.status < 300 and isinstance(reply, dict):
-            return reply
-        cause = reply.get("message", "") if isinstance(reply, dict) else response.reason
-        raise ApiError(f"{method} {path} got {response.status}: {cause}", response.status)
+
+
+async def _parse(method: str, path: str, response: aiohttp.ClientResponse) -> Any:
+    try:
+        reply = json.loads(await response.read())
+    except ValueError:
+        reply = None
+    if response.status < 300 and isinstance(reply, dict):
+        return reply
+    cause = reply.get("message", "") if isinstance(reply, dict) else response.reason
+    raise ApiError(
+        f"{method} {path} got {response.status}: {cause}", response.status, _retry_after(response)
+    )
+
+
+def _retry_after(response: aiohttp.ClientResponse) -> float:
+    wait = response.headers.get("Retry-After", "")
+    return min(float(wait), _LONGEST_THROTTLE_SECONDS) if wait.isdecimal() else 0.0
 
 
 @asynccontextmanager

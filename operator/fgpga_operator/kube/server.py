@@ -1,5 +1,6 @@
 """Serves metrics and health checks."""
 
+import ssl
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 
@@ -24,10 +25,18 @@ async def serve(
     application.router.add_get("/metrics", make_aiohttp_handler(registry))
     application.router.add_get("/healthz", alive)
     application.router.add_get("/readyz", ready)
-    runner = web.AppRunner(application, access_log=None)
+    async with listen(application, address, port):
+        yield
+
+
+@asynccontextmanager
+async def listen(
+    application: web.Application, address: str | None, port: int, tls: ssl.SSLContext | None = None
+) -> AsyncIterator[None]:
+    runner = web.AppRunner(application, access_log=None, shutdown_timeout=1)
     await runner.setup()
     try:
-        await web.TCPSite(runner, address, port).start()
+        await web.TCPSite(runner, address, port, ssl_context=tls).start()
         yield
     finally:
         await runner.cleanup()

@@ -1,69 +1,65 @@
-"""A snapshot of a live cluster."""
+"""Snapshots of a live cluster."""
 
 import asyncio
-import logging
-import time
-from collections.abc import Callable
+import copy
+from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
 from typing import Any
 
 from fgpga_operator.api import names
-from fgpga_operator.kube.client import Api, path_of
-from fgpga_operator.observe.records import MalformedObjectError, Record, assemble, to_record
-from fgpga_operator.snapshot import Graph, GraphKey, RoundTrips, Snapshot
+from fgpga_operator.kube.client import Api, ApiError
+from fgpga_operator.kube.resources import path_of
+from fgpga_operator.observe.mirror import Mirror
+from fgpga_operator.observe.records import KINDS
+from fgpga_operator.snapshot.cluster import Snapshot, assemble
+from fgpga_operator.snapshot.objects import GraphKey
 
-_log = logging.getLogger(__name__)
-
-# Pods come after workloads: once a rollout is seen to be complete, its pods must be seen too.
-_KINDS = (names.KIND, "Deployment", "StatefulSet", "Node", "Pod")
-_UNFINISHED = {"fieldSelector": "status.phase!=Succeeded,status.phase!=Failed"}
+_REREAD_KINDS = ("Deployment", "StatefulSet", "PodDisruptionBudget", "Service")
 
 
 class ClusterObserver:
-    """Lists afresh, because Kopf's watches miss the deletions that happen while they reconnect."""
+    def __init__(self, api: Api, measured: Callable[[], dict[str, Any]] = dict) -> None:
+        """`measured` gives the snapshot's fields that do not come from objects."""
+        self._api, self._measured = api, measured
+        self.mirror = Mirror(api)
+        self._latest: tuple[int, Snapshot] | None = None
 
-    def __init__(self, api: Api, round_trips: Callable[[], RoundTrips] = dict) -> None:
-        self._api, self._round_trips = api, round_trips
-        self._lock = asyncio.Lock()
-        self._latest: Snapshot | None = None
-        self._latest_started = 0.0
+    async def list_all(self, kinds: Iterable[str] = KINDS) -> dict[str, str]:
+        """Returns the version to watch each kind from."""
+        return {kind: await self.mirror.refresh(kind) for kind in kinds}
 
-    async def snapshot(self) -> Snapshot:
-        """Nothing in it is older than this call. Callers that wait together share one read."""
-        asked = time.monotonic()
-        async with self._lock:
-            if self._latest is None or self._latest_started <= asked:
-                started = time.monotonic()
-                records = [record for kind in _KINDS for record in await self.read(kind)]
-                now = datetime.now(UTC)
-                self._latest = assemble(records, now, self._round_trips())
-                self._latest_started = started
-            return self._latest
+    def snapshot(self) -> Snapshot:
+        """As the watches have it, which may be a moment behind."""
+        now, fields = datetime.now(UTC), self._measured()
+        if self._latest is None or self._latest[0] != self.mirror.changes:
+            snapshot = assemble(self.mirror.records(), now)
+        else:
+            snapshot = copy.copy(self._latest[1])  # unlike a new one, a copy keeps its indexes
+        vars(snapshot).update(fields, taken_at=now)
+        self._latest = self.mirror.changes, snapshot
+        return snapshot
 
-    async def nodes_only(self) -> Snapshot:
-        return assemble(await self.read("Node"), datetime.now(UTC), self._round_trips())
+    async def reread(
+        self, key: GraphKey, namespaces: Iterable[str], nodes: Iterable[str] = ()
+    ) -> Snapshot:
+        """A snapshot in which the graph, the namespaces and the nodes are fresh from the API."""
 
-    async def graph(self, key: GraphKey) -> Graph:
-        graph = to_record(names.KIND, await self._api.get(path_of(names.KIND, *key)))
-        assert isinstance(graph, Graph)
-        return graph
+        async def namespace(name: str) -> None:
+            await asyncio.gather(*(self.mirror.refresh(kind, name) for kind in _REREAD_KINDS))
+            await self.mirror.refresh("Pod", name)
 
-    async def read(self, kind: str) -> list[Record]:
-        records: list[Record] = []
-        async for page in self._api.pages(path_of(kind), **(_UNFINISHED if kind == "Pod" else {})):
-            records += await asyncio.to_thread(_to_records, kind, page)
-        return records
+        async def node(name: str) -> None:
+            try:
+                self.mirror.note("Node", await self._api.get(path_of("Node", name=name)))
+            except ApiError as error:
+                if error.status != 404:
+                    raise
+                await self.mirror.refresh("Node")
+            await self.mirror.refresh("Pod", node=name)
 
-
-def _to_records(kind: str, page: list[dict[str, Any]]) -> list[Record]:
-    records = []
-    for body in page:
-        try:
-            records.append(to_record(kind, body))
-        except MalformedObjectError as error:
-            # One tenant's odd object must not stop every graph.
-            metadata = body["metadata"]
-            _log.warning(
-                "Skipping %s %s/%s: %s", kind, metadata.get("namespace"), metadata["name"], error
-            )
-    return [record for record in records if record]
+        await asyncio.gather(
+            self.mirror.refresh(names.KIND, key.namespace),
+            *map(namespace, namespaces),
+            *map(node, nodes),
+        )
+        return self.snapshot()

@@ -29,6 +29,18 @@ for _tag in "timestamp", "value":
     _Loader.add_constructor(f"tag:yaml.org,2002:{_tag}", _Loader.construct_yaml_str)
 
 
+def _unless_sexagesimal(tag: str) -> None:
+    """To Kubernetes, 22:30 is a string and not 1350."""
+    construct = _Loader.yaml_constructors[tag]
+    _Loader.add_constructor(
+        tag, lambda loader, node: node.value if ":" in node.value else construct(loader, node)
+    )
+
+
+for _tag in "int", "float":
+    _unless_sexagesimal(f"tag:yaml.org,2002:{_tag}")
+
+
 def parse_documents(text: str) -> list[Any]:
     """Raises ValueError with the line and the cause."""
     if text.lstrip().startswith(("{", "[")):

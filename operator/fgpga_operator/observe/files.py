@@ -10,9 +10,11 @@ from typing import Any
 from fgpga.errors import did_you_mean
 from fgpga.text import decode
 from fgpga_operator.api import names
+from fgpga_operator.kube.resources import group_of
 from fgpga_operator.observe.documents import parse_documents
-from fgpga_operator.observe.records import API_GROUPS, Record, assemble, to_record
-from fgpga_operator.snapshot import Graph, GraphKey, Node, Pod, Snapshot
+from fgpga_operator.observe.records import KINDS, to_record
+from fgpga_operator.snapshot.cluster import Snapshot, assemble
+from fgpga_operator.snapshot.objects import Graph, GraphKey, Node, Record, Workload
 
 _SUFFIXES = (".yaml", ".yml", ".json")
 _GRAPH_FIELDS = ("apiVersion", "kind", "metadata", "spec", "status")
@@ -31,11 +33,12 @@ def read_snapshot(
         source = source_name(path)
         try:
             raw = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
-            for record in _records(parse_documents(decode(raw)), namespace):
-                earlier, earlier_source = found.setdefault(_identity(record), (record, source))
+            for kind, record in _records(parse_documents(decode(raw)), namespace):
+                identity = f"{kind} {_name(record)}"
+                earlier, earlier_source = found.setdefault(identity, (record, source))
                 if earlier != record:
                     raise ValueError(
-                        f"{_identity(record)}: metadata.name: duplicate name, "
+                        f"{identity}: metadata.name: duplicate name, "
                         f"also defined in {earlier_source}"
                     )
         except OSError as error:
@@ -67,14 +70,14 @@ def _expand(paths: Sequence[str]) -> Iterator[str]:
         yield from files
 
 
-def _records(documents: list[Any], namespace: str) -> Iterator[Record]:
+def _records(documents: list[Any], namespace: str) -> Iterator[tuple[str, Record]]:
     for kind, body in _objects(documents):
         metadata = body.get("metadata")
         name = metadata.get("name") if isinstance(metadata, dict) else None
         try:
             if _is_read(kind, body) and (record := to_record(kind, body, namespace)):
                 _check(record)
-                yield record
+                yield kind, record
         except ValueError as error:
             label = name if isinstance(name, str) else reprlib.repr(name)
             raise ValueError(f"{kind} {label if name else 'without a name'}: {error}") from None
@@ -105,9 +108,10 @@ def _is_read(kind: str, body: dict[str, Any]) -> bool:
     api_version = body.get("apiVersion")
     if not isinstance(api_version, str | None):
         raise ValueError(f"apiVersion: expected a string, got {reprlib.repr(api_version)}")
-    group = api_version.rpartition("/")[0] if api_version else API_GROUPS.get(kind)
+    expected = group_of(kind) if kind in KINDS else None
+    group = api_version.rpartition("/")[0] if api_version else expected
     if kind != names.KIND and group != names.GROUP:
-        return kind in API_GROUPS and API_GROUPS[kind] == group
+        return kind in KINDS and group == expected
     if kind != names.KIND:
         raise ValueError(f"kind: {names.GROUP} has only {names.KIND}")
     if api_version != names.API_VERSION:
@@ -126,9 +130,6 @@ def _check(record: Record) -> None:
         raise ValueError("status.allocatable: is required, with the node's cpu and memory")
 
 
-def _identity(record: Record) -> str:
-    if isinstance(record, Node):
-        return f"Node {record.name}"
-    if isinstance(record, Pod):
-        return f"Pod {record.namespace}/{record.name}"
-    return f"{names.KIND} {record.key}" if isinstance(record, Graph) else str(record.key)
+def _name(record: Record) -> str:
+    named = record.key if isinstance(record, Graph | Workload) else record
+    return f"{named.namespace}/{named.name}" if hasattr(named, "namespace") else named.name

@@ -15,7 +15,7 @@ from yarl import URL
 
 from fgpga_operator.kube.client import Api, ApiError
 from fgpga_operator.probe.peers import ROUND_TRIP_METRIC, Agent, AgentDirectory
-from fgpga_operator.snapshot import RoundTrips
+from fgpga_operator.snapshot.cluster import RoundTrips
 
 _log = logging.getLogger(__name__)
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from fgpga_operator.observe import wire
-from fgpga_operator.snapshot import Resources, largest
+from fgpga_operator.snapshot.objects import Resources, largest
 
 
 def effective_requests(spec: wire.PodSpec, status: wire.PodStatus | None = None) -> Resources:

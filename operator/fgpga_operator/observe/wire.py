@@ -29,6 +29,7 @@ def quantity(value: Any) -> float:
 
 Amounts = dict[str, Annotated[float, BeforeValidator(quantity)]]
 Labels = dict[str, Annotated[str, BeforeValidator(lambda value: "" if value is None else value)]]
+IntOrPercent = int | Annotated[str, Field(pattern=r"^[0-9]{1,9}%$")]
 
 
 class OwnerReference(KubernetesModel):
@@ -42,7 +43,11 @@ class TemplateMetadata(KubernetesModel):
     annotations: dict[str, Any] = Field(default_factory=dict)
 
 
-class Metadata(TemplateMetadata):
+class OwnedMetadata(TemplateMetadata):
+    owner_references: tuple[OwnerReference, ...] = ()
+
+
+class Metadata(OwnedMetadata):
     name: str = Field(min_length=1)
     namespace: str = ""
     uid: str = ""
@@ -50,7 +55,6 @@ class Metadata(TemplateMetadata):
     generation: int | None = None
     creation_timestamp: AwareDatetime | None = None
     deletion_timestamp: AwareDatetime | None = None
-    owner_references: tuple[OwnerReference, ...] = ()
     finalizers: tuple[str, ...] = ()
 
 
@@ -59,6 +63,7 @@ class Condition(KubernetesModel):
     # Unquoted, YAML reads True as a boolean.
     status: Annotated[str, BeforeValidator(str)] = ""
     reason: str = ""
+    message: str = ""
 
 
 class Expression(KubernetesModel):
@@ -91,6 +96,10 @@ class NodeAffinity(KubernetesModel):
 class PodAffinityTerm(KubernetesModel):
     topology_key: str = ""
     label_selector: LabelSelector | None = None
+    match_label_keys: tuple[str, ...] = ()
+    mismatch_label_keys: tuple[str, ...] = ()
+    namespaces: tuple[str, ...] = ()
+    namespace_selector: LabelSelector | None = None
 
 
 class PodAffinity(KubernetesModel):
@@ -115,8 +124,12 @@ class Toleration(Taint):
     operator: str = "Equal"
 
 
-class SpreadConstraint(KubernetesModel):
+class SpreadConstraint(PodAffinityTerm):
     when_unsatisfiable: str = "DoNotSchedule"
+    max_skew: int = Field(1, ge=1)
+    min_domains: int = 1
+    node_affinity_policy: str = "Honor"
+    node_taints_policy: str = "Ignore"
 
 
 class Requirements(KubernetesModel):
@@ -125,17 +138,36 @@ class Requirements(KubernetesModel):
 
 
 class Port(KubernetesModel):
+    container_port: int = 0
     host_port: int = 0
+    host_ip: str = Field("", alias="hostIP")
+    protocol: str = "TCP"
 
 
 class Container(KubernetesModel):
     name: str = ""
     resources: Requirements = Requirements()
     restart_policy: str = ""
-
-
-class TemplateContainer(Container):
     ports: tuple[Port, ...] = ()
+
+
+class Named(KubernetesModel):
+    name: str = ""
+
+
+class ClaimSource(KubernetesModel):
+    claim_name: str = ""
+
+
+class EmptyDir(KubernetesModel):
+    medium: str = ""
+
+
+class Volume(Named):
+    persistent_volume_claim: ClaimSource | None = None
+    empty_dir: EmptyDir | None = None
+    host_path: Any = None
+    ephemeral: Any = None
 
 
 class PodSpec(KubernetesModel):
@@ -144,19 +176,16 @@ class PodSpec(KubernetesModel):
     init_containers: tuple[Container, ...] = ()
     resources: Requirements = Requirements()
     overhead: Amounts = Field(default_factory=dict)
-
-
-class TemplateSpec(PodSpec):
-    containers: tuple[TemplateContainer, ...] = ()
-    init_containers: tuple[TemplateContainer, ...] = ()
-    node_selector: Labels = {}
+    node_selector: Labels = Field(default_factory=dict)
     affinity: Affinity = Affinity()
     tolerations: tuple[Toleration, ...] = ()
     topology_spread_constraints: tuple[SpreadConstraint, ...] = ()
-    volumes: tuple[dict[str, Any], ...] = ()
+    volumes: tuple[Volume, ...] = ()
+    scheduling_gates: tuple[Named, ...] = ()
     resource_claims: tuple[Any, ...] = ()
     host_network: bool = False
     scheduler_name: str = ""
+    runtime_class_name: str = ""
 
 
 class ContainerStatus(KubernetesModel):
@@ -167,6 +196,8 @@ class ContainerStatus(KubernetesModel):
 
 class PodStatus(KubernetesModel):
     phase: str = ""
+    nominated_node_name: str = ""
+    start_time: AwareDatetime | None = None
     conditions: tuple[Condition, ...] = ()
     container_statuses: tuple[ContainerStatus, ...] = ()
     init_container_statuses: tuple[ContainerStatus, ...] = ()
@@ -197,7 +228,7 @@ class Node(KubernetesModel):
 
 class Template(KubernetesModel):
     metadata: TemplateMetadata = TemplateMetadata()
-    spec: TemplateSpec
+    spec: PodSpec
 
 
 class RollingUpdate(KubernetesModel):
@@ -210,14 +241,24 @@ class Strategy(KubernetesModel):
     rolling_update: RollingUpdate = RollingUpdate()
 
 
+class ClaimTemplate(KubernetesModel):
+    metadata: Named = Named()
+
+
+class Ordinals(KubernetesModel):
+    start: int = 0
+
+
 class WorkloadSpec(KubernetesModel):
     replicas: int = Field(1, ge=0)
     selector: LabelSelector = LabelSelector()
     template: Template
     paused: bool = False
+    progress_deadline_seconds: int = Field(600, ge=0, lt=2**31)
     strategy: Strategy = Strategy()
     update_strategy: Strategy = Strategy()
-    volume_claim_templates: tuple[Any, ...] = ()
+    volume_claim_templates: tuple[ClaimTemplate, ...] = ()
+    ordinals: Ordinals = Ordinals()
 
 
 class WorkloadStatus(KubernetesModel):
@@ -232,6 +273,74 @@ class Workload(KubernetesModel):
     metadata: Metadata
     spec: WorkloadSpec
     status: WorkloadStatus = WorkloadStatus()
+
+
+class ServiceSpec(KubernetesModel):
+    selector: Labels = Field(default_factory=dict)
+    cluster_ip: str = Field("", alias="clusterIP")
+    traffic_distribution: str = ""
+    internal_traffic_policy: str = ""
+
+
+class Service(KubernetesModel):
+    metadata: Metadata
+    spec: ServiceSpec = ServiceSpec()
+
+
+class BudgetSpec(KubernetesModel):
+    selector: LabelSelector | None = None
+    min_available: IntOrPercent | None = None
+    max_unavailable: IntOrPercent | None = None
+
+
+class BudgetStatus(KubernetesModel):
+    disruptions_allowed: int | None = None
+    current_healthy: int = 0
+    desired_healthy: int = 0
+
+
+class Budget(KubernetesModel):
+    metadata: Metadata
+    spec: BudgetSpec = BudgetSpec()
+    status: BudgetStatus = BudgetStatus()
+
+
+class ClaimSpec(KubernetesModel):
+    access_modes: tuple[str, ...] = ()
+    volume_name: str = ""
+
+
+class Claim(KubernetesModel):
+    metadata: Metadata
+    spec: ClaimSpec = ClaimSpec()
+
+
+class VolumeAffinity(KubernetesModel):
+    required: NodeSelector | None = None
+
+
+class PersistentVolumeSpec(KubernetesModel):
+    node_affinity: VolumeAffinity = VolumeAffinity()
+    host_path: Any = None
+
+
+class PersistentVolume(KubernetesModel):
+    metadata: Metadata
+    spec: PersistentVolumeSpec = PersistentVolumeSpec()
+
+
+class Overhead(KubernetesModel):
+    pod_fixed: Amounts = {}
+
+
+class RuntimeClass(KubernetesModel):
+    metadata: Metadata
+    overhead: Overhead = Overhead()
+    scheduling: PodSpec = PodSpec()
+
+
+class Namespace(KubernetesModel):
+    metadata: Metadata
 
 
 class Graph(KubernetesModel):

@@ -1,22 +1,17 @@
 """Turns Deployments and StatefulSets into snapshot records."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
 from fgpga_operator.api import names
 from fgpga_operator.api.affinity import preferred_term, read_record
 from fgpga_operator.observe import wire
-from fgpga_operator.observe.requests import effective_requests
-from fgpga_operator.snapshot import (
-    Mark,
-    NodeTerm,
-    PodRules,
-    Requirement,
-    Selector,
-    Toleration,
-    Workload,
-    WorkloadKey,
-    selects,
-)
+from fgpga_operator.observe.opt_outs import local_data, opt_out
+from fgpga_operator.observe.pods import template_record
+from fgpga_operator.observe.rules import label_selector
+from fgpga_operator.snapshot.objects import GraphKey, Mark, Workload, WorkloadKey
+from fgpga_operator.snapshot.rules import NodeTerm, Requirement
 
 
 def workload_record(key: WorkloadKey, workload: wire.Workload) -> Workload:
@@ -24,95 +19,82 @@ def workload_record(key: WorkloadKey, workload: wire.Workload) -> Workload:
     observed = generation is None or status.observed_generation >= generation
     counts = {status.replicas, status.updated_replicas, status.available_replicas}
     timed_out = any(c.reason == "ProgressDeadlineExceeded" for c in status.conditions)
-    max_surge = spec.strategy.rolling_update.max_surge
+    refusals = (c for c in status.conditions if (c.type, c.status) == ("ReplicaFailure", "True"))
+    may_surge = spec.strategy.rolling_update.max_surge not in (0, "0%")
+    template, mark = template_record(spec.template, key), _mark(spec.template, key.namespace)
+    pod = spec.template.spec
+    if node_name := pod.node_name:
+        only = (NodeTerm((), (Requirement("metadata.name", "In", (node_name,)),)),)
+        template = replace(template, rules=replace(template.rules, node_choices=(only,)))
+    ours = preferred_term(mark.hostnames) if mark else None
+    preferred = pod.affinity.node_affinity.preferred
     return Workload(
         key=key,
+        names_namespace=bool(workload.metadata.namespace),
         generation=generation or 0,
         replicas=spec.replicas,
-        selector=_label_selector(spec.selector),
-        requests=effective_requests(spec.template.spec),
-        rules=_rules(spec.template),
-        immovable=_why_immovable(spec),
-        surges=key.kind == "Deployment" and max_surge not in (0, "0%"),
+        selector=label_selector(spec.selector),
+        template=template,
+        runtime_class="" if pod.overhead else pod.runtime_class_name,
+        claim_templates=tuple(claim.metadata.name for claim in spec.volume_claim_templates),
+        first_ordinal=spec.ordinals.start,
+        preferences=tuple(term for term in preferred if term != ours),
+        unsteerable=_why_unsteerable(pod),
+        immovable=_why_immovable(workload),
+        unrollable=_why_unrollable(spec),
+        surges=key.kind == "Deployment" and spec.strategy.type != "Recreate" and may_surge,
+        start_seconds=spec.progress_deadline_seconds,
         # A manifest that was never applied has no generation, and no rollout to wait for.
         settled=generation is None or (observed and counts == {spec.replicas}),
         stalled=observed and timed_out,
-        mark=_mark(spec.template),
+        refusal=next((condition.message for condition in refusals), None),
+        mark=mark,
     )
 
 
-def _why_immovable(spec: wire.WorkloadSpec) -> str | None:
-    pod, update = spec.template.spec, spec.update_strategy
-    claims = any("persistentVolumeClaim" in volume for volume in pod.volumes)
-    hard_spread = any(
-        constraint.when_unsatisfiable == "DoNotSchedule"
-        for constraint in pod.topology_spread_constraints
+def _why_unsteerable(pod: wire.PodSpec) -> str | None:
+    return _first(
+        {
+            "its pods name their node": pod.node_name,
+            "it uses another scheduler": pod.scheduler_name not in ("", "default-scheduler"),
+            "it has a scheduling gate of its own": pod.scheduling_gates,
+        }
     )
-    obstacles = {
-        "its rollouts are paused": spec.paused,
-        "its Recreate strategy would stop every pod at once": spec.strategy.type == "Recreate",
-        "its update strategy does not replace every pod": update.type == "OnDelete"
-        or update.rolling_update.partition > 0,
-        "its pods name their node": pod.node_name,
-        "it uses another scheduler": pod.scheduler_name not in ("", "default-scheduler"),
-        "it has persistent volumes": claims or spec.volume_claim_templates,
-        "it claims devices": pod.resource_claims,
-        "it uses host ports": _uses_host_ports(pod),
-        "it has required pod affinity": pod.affinity.pod_affinity.required,
-        "it has required pod anti-affinity": pod.affinity.pod_anti_affinity.required,
-        "it has a hard topology spread constraint": hard_spread,
-    }
+
+
+def _why_immovable(workload: wire.Workload) -> str | None:
+    spec, update = workload.spec, workload.spec.update_strategy
+    if protection := opt_out(workload.metadata.annotations):
+        return f"its workload has the annotation {protection.annotation}"
+    if (volume := local_data(spec.template)) is not None:
+        return (
+            f"its volume {volume} holds local data "
+            f"(annotate its pod template with {names.SAFE_TO_MOVE_ANNOTATION}=true to lose that)"
+        )
+    return _first(
+        {
+            "its rollouts are paused": spec.paused,
+            # A replacement could be of another revision than the pod that it replaces.
+            "its update strategy does not replace every pod": update.type == "OnDelete"
+            or update.rolling_update.partition > 0,
+            "it claims devices": spec.template.spec.resource_claims,
+        }
+    )
+
+
+def _why_unrollable(spec: wire.WorkloadSpec) -> str | None:
+    stops_all = spec.strategy.type == "Recreate"
+    return "its Recreate strategy would stop every pod at once" if stops_all else None
+
+
+def _first(obstacles: Mapping[str, Any]) -> str | None:
     return next((reason for reason, applies in obstacles.items() if applies), None)
 
 
-def _uses_host_ports(pod: wire.TemplateSpec) -> bool:
-    containers = (*pod.containers, *pod.init_containers)
-    return any(pod.host_network or port.host_port for c in containers for port in c.ports)
-
-
-def _rules(template: wire.Template) -> PodRules:
-    pod = template.spec
-    required = pod.affinity.node_affinity.required
-    terms: tuple[NodeTerm, ...] | None = None
-    if pod.node_name:
-        terms = (NodeTerm((), (Requirement("metadata.name", "In", (pod.node_name,)),)),)
-    elif required is not None:
-        terms = tuple(
-            NodeTerm(_expressions(term.match_expressions), _expressions(term.match_fields))
-            for term in required.node_selector_terms
-        )
-    apart_by = {
-        term.topology_key
-        for term in pod.affinity.pod_anti_affinity.required
-        if term.label_selector
-        and selects(_label_selector(term.label_selector), template.metadata.labels)
-    }
-    return PodRules(
-        node_selector=_equalities(pod.node_selector),
-        required_terms=terms,
-        tolerations=tuple(
-            Toleration(t.key, t.operator, t.value, t.effect) for t in pod.tolerations
-        ),
-        one_per_node=names.HOSTNAME_LABEL in apart_by or _uses_host_ports(pod),
-        one_per_zone=names.ZONE_LABEL in apart_by,
-    )
-
-
-def _mark(template: wire.Template) -> Mark | None:
+def _mark(template: wire.Template, namespace: str) -> Mark | None:
     record = read_record(template.metadata.annotations)
     if record is None:
         return None
     intact = preferred_term(record.hostnames) in template.spec.affinity.node_affinity.preferred
-    return Mark(record.graph, record.hostnames, record.provisional, intact)
-
-
-def _label_selector(selector: wire.LabelSelector) -> Selector:
-    return _equalities(selector.match_labels) + _expressions(selector.match_expressions)
-
-
-def _equalities(labels: Mapping[str, str]) -> Selector:
-    return tuple(Requirement(key, "In", (value,)) for key, value in labels.items())
-
-
-def _expressions(expressions: Iterable[wire.Expression]) -> Selector:
-    return tuple(Requirement(e.key, e.operator, e.values) for e in expressions)
+    graph = GraphKey.parse(record.graph, namespace)
+    return Mark(graph, record.hostnames, record.provisional, intact)

@@ -1,12 +1,14 @@
 """How much of each node a graph may use."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from fgpga.problem import Floats
-from fgpga_operator.planning.members import Member, UnplannableError, find_members
-from fgpga_operator.snapshot import Graph, Resources, Snapshot
+from fgpga_operator.planning.member import Member
+from fgpga_operator.snapshot.cluster import Snapshot
+from fgpga_operator.snapshot.objects import Graph, Resources, largest
 
 
 class Ledger:
@@ -31,14 +33,16 @@ class Ledger:
 
 
 def capacities(
-    snapshot: Snapshot, graph: Graph, movable: Sequence[Member], ledger: Ledger, utilization: float
+    snapshot: Snapshot, graph: Graph, movable: Sequence[Member], ledger: Ledger, seated: Floats
 ) -> tuple[Floats, Floats]:
     """The room that a new plan may fill, and the room within which a plan still holds.
 
     Neither is less than what the graph uses on a node now, so fullness alone forces no move.
     """
-    own = ledger.table((p.node, p.requests, 1) for m in movable for p in (*m.pods, *m.leaving))
-    taken = ledger.requested - own + ledger.table(_reservations(snapshot, graph))
+    assert graph.spec is not None
+    utilization = graph.spec.max_node_utilization / 100
+    own = ledger.table((p.site, p.requests, 1) for m in movable for p in (*m.pods, *m.leaving))
+    taken = ledger.requested - own + seated + ledger.table(_reservations(snapshot, graph))
     in_use = ledger.table((node, m.demand, n) for m in movable for node, n in m.current.items())
     return (
         np.maximum(ledger.allocatable * utilization - taken, in_use),
@@ -49,14 +53,17 @@ def capacities(
 def _reservations(snapshot: Snapshot, graph: Graph) -> Iterator[tuple[str, Resources, int]]:
     """The pods that older graphs' plans, and any plan under way, have yet to bring to a node."""
     for other in snapshot.graphs.values():
-        goes_first = other.seniority < graph.seniority or other.progress.active
-        if other.key == graph.key or other.deleting or not goes_first or not other.status.placement:
+        status = other.status
+        if other.key == graph.key or other.deleting or not status.placement:
             continue
-        try:
-            members = find_members(snapshot, other)
-        except UnplannableError:
+        is_landing = other.mode == "Pods" and status.current_cost is None
+        if not (other.seniority < graph.seniority or other.progress.active or is_landing):
             continue
-        for member in members:
-            planned = {} if member.is_fixed else other.status.placement.get(member.name, {})
-            for node, count in planned.items():
-                yield node, member.demand, max(0, count - member.current.get(node, 0))
+        for key, component in other.components.items():
+            if workload := snapshot.workloads.get(key):
+                pods = [pod for pod in snapshot.pods_of(workload) if pod.is_replica]
+                missing = Counter(status.placement.get(component.name))
+                missing -= Counter(pod.site for pod in pods if pod.site)
+                requests = largest(*(pod.requests for pod in pods)) or workload.template.requests
+                for node, count in missing.items():
+                    yield node, {**other.default_requests, **requests}, count

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from fgpga.problem import Floats
-from fgpga_operator.snapshot import Node, Snapshot
+from fgpga_operator.snapshot.cluster import Snapshot
+from fgpga_operator.snapshot.objects import Node
 
 SAME_ZONE_MS = 0.2
 CROSS_ZONE_MS = 1.0

@@ -1,14 +1,12 @@
-"""Joins a graph's components with their workloads and pods."""
-
-from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
+"""Finds a graph's members in a snapshot."""
 
 from fgpga.errors import did_you_mean
 from fgpga_operator.api.spec import Component
 from fgpga_operator.api.status import Reason
-from fgpga_operator.snapshot import Graph, Pod, Resources, Snapshot, Workload, WorkloadKey, largest
+from fgpga_operator.planning.member import Member, join
+from fgpga_operator.planning.pins import pin
+from fgpga_operator.snapshot.cluster import Snapshot
+from fgpga_operator.snapshot.objects import Graph, WorkloadKey
 
 _MOST_NAMES = 5
 
@@ -19,40 +17,11 @@ class UnplannableError(Exception):
         self.reason = reason
 
 
-@dataclass(frozen=True)
-class Member:
-    component: Component
-    workload: Workload
-    pods: tuple[Pod, ...]
-    """Those on a node and not terminating."""
-    leaving: tuple[Pod, ...]
-    """Those on a node and terminating."""
-    requests: Resources
-    """Of one replica, as the scheduler sees it."""
-    demand: Resources
-    """The same, with the graph's defaults for what is not requested."""
-    pinned: str | None
+def find_members(snapshot: Snapshot, graph: Graph, partial: bool = False) -> tuple[Member, ...]:
+    """Components that are scaled to zero are left out, and with `partial` missing ones too.
 
-    @property
-    def name(self) -> str:
-        return self.component.name
-
-    @cached_property
-    def current(self) -> Mapping[str, int]:
-        return dict(sorted(Counter(pod.node for pod in self.pods if pod.node).items()))
-
-    @property
-    def is_fixed(self) -> bool:
-        """A pinned component without pods has no place to stay at, so the plan gives it one."""
-        return self.pinned is not None and bool(self.pods)
-
-    @property
-    def is_steady(self) -> bool:
-        return self.workload.settled and len(self.pods) == self.workload.replicas
-
-
-def find_members(snapshot: Snapshot, graph: Graph) -> tuple[Member, ...]:
-    """Components that are scaled to zero are left out. Raises UnplannableError."""
+    Raises UnplannableError.
+    """
     if graph.spec is None:
         raise UnplannableError(Reason.INVALID_SPEC, graph.spec_error)
     components: dict[WorkloadKey, Component] = {}
@@ -63,54 +32,17 @@ def find_members(snapshot: Snapshot, graph: Graph) -> tuple[Member, ...]:
                 Reason.INVALID_SPEC,
                 f"spec.components: {first.name} and {component.name} are both {key}",
             )
-    if missing := [key for key in components if key not in snapshot.workloads]:
+    missing = [key for key in components if key not in snapshot.workloads]
+    if missing and not partial:
         described = [_not_found(snapshot, graph, components[key]) for key in missing[:_MOST_NAMES]]
         more = f" And {len(missing) - _MOST_NAMES} more." if len(missing) > _MOST_NAMES else ""
         raise UnplannableError(Reason.WORKLOAD_NOT_FOUND, " ".join(described) + more)
-    elders = sorted(
-        (
-            other
-            for other in snapshot.graphs.values()
-            if other.key.namespace == graph.key.namespace and other.seniority < graph.seniority
-        ),
-        key=lambda other: other.seniority,
-    )
-    return tuple(
-        _member(snapshot, graph, component, snapshot.workloads[key], elders)
+    members = [
+        join(snapshot, graph, component, workload)
         for key, component in components.items()
-        if snapshot.workloads[key].replicas
-    )
-
-
-def _member(
-    snapshot: Snapshot, graph: Graph, component: Component, workload: Workload, elders: list[Graph]
-) -> Member:
-    pods = snapshot.pods_of(workload)
-    bound = [pod for pod in pods if pod.node in snapshot.nodes]
-    # Live pods include what admission added, such as sidecars and LimitRange defaults.
-    requests = largest(*(pod.requests for pod in pods if not pod.terminating)) or workload.requests
-    return Member(
-        component=component,
-        workload=workload,
-        pods=tuple(pod for pod in bound if not pod.terminating),
-        leaving=tuple(pod for pod in bound if pod.terminating),
-        requests=requests,
-        demand={**graph.default_requests, **requests},
-        pinned=_why_pinned(graph, component, workload, elders),
-    )
-
-
-def _why_pinned(
-    graph: Graph, component: Component, workload: Workload, elders: list[Graph]
-) -> str | None:
-    if not component.movable:
-        return "it is marked movable: false"
-    if workload.key.namespace != graph.key.namespace:
-        return "it is in another namespace"
-    for elder in elders:
-        if workload.key in elder.workload_keys:
-            return f"it belongs to the older graph {elder.key.name}"
-    return workload.immovable
+        if (workload := snapshot.workloads.get(key)) and workload.replicas
+    ]
+    return pin(snapshot, graph, members)
 
 
 def _not_found(snapshot: Snapshot, graph: Graph, component: Component) -> str:

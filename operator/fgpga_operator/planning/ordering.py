@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 from fgpga import Placement
 from fgpga.problem import Floats
-from fgpga_operator.planning import scheduling
-from fgpga_operator.planning.members import Member
+from fgpga_operator.planning.member import Member
 from fgpga_operator.planning.scene import Scene
+from fgpga_operator.planning.scheduling import Occupancy
 
 _ROUNDING = 1e-9
 
@@ -21,15 +21,14 @@ class Ordering:
         ledger = scene.ledger
         self._free = ledger.allocatable * (1 + _ROUNDING) - ledger.requested
         traffic: Counter[str] = Counter()
-        for flow in scene.spec.flows:
+        for flow in scene.calls:
             traffic.update({flow.caller: flow.weight, flow.callee: flow.weight})
         self._pending = sorted(pending, key=lambda member: -traffic[member.name])
 
     def with_room(self) -> Member | None:
         """The busiest member whose new pods fit beside its old ones."""
-        return next(
-            (m for m in self._pending if self._fits(m, self._free, m.workload.surges)), None
-        )
+        fitting = (m for m in self._pending if self._fits(m, self._free, m.workload.surges))
+        return next(filter(self._can_roll, fitting), None)
 
     def with_room_once_old_pods_go(self) -> Member | None:
         fitting = (m for m in self._pending if self._fits(m, self._free, surge=False))
@@ -49,7 +48,7 @@ class Ordering:
         return bool(member.current.keys() & self._placement[other.name].keys())
 
     def _others_freed(self, member: Member) -> int:
-        freed = self._scene.ledger.table((pod.node, pod.requests, 1) for pod in member.pods)
+        freed = self._scene.ledger.table((pod.site, pod.requests, 1) for pod in member.pods)
         others = (other for other in self._pending if other is not member)
         return sum(self._fits(other, self._free + freed, surge=False) for other in others)
 
@@ -63,12 +62,10 @@ class Ordering:
 
     def _can_roll(self, member: Member) -> bool:
         """A surging rollout hangs if its first new pod fits nowhere at all."""
-        return not member.workload.surges or any(
-            self._has_room(self._free, node.name, member, 1)
-            and scheduling.accepts(node, member.workload.rules)
-            for node in self._scene.snapshot.nodes.values()
-        )
+        snapshot = self._scene.snapshot
+        judge = Occupancy(snapshot).judge(member.sample)
+        return not member.workload.surges or not all(map(judge, snapshot.nodes.values()))
 
     def _has_room(self, free: Floats, node: str, member: Member, pods: int) -> bool:
-        needed = pods * self._scene.ledger.vector(member.requests)
+        needed = pods * self._scene.ledger.vector(member.sample.requests)
         return bool(((needed <= free[self._scene.ledger.node_index[node]]) | (needed == 0)).all())

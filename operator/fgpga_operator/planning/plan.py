@@ -3,13 +3,14 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from itertools import zip_longest
 from typing import NamedTuple
 
 from fgpga import Placement
 from fgpga_operator.api.status import Reason
-from fgpga_operator.planning.members import Member
-from fgpga_operator.planning.problem import Traffic
+from fgpga_operator.planning.pricing import Traffic
+from fgpga_operator.planning.scene import Scene
+
+_MOST_NAMES = 5
 
 
 class Move(NamedTuple):
@@ -48,20 +49,31 @@ def saving(before: float, after: float) -> float:
     return 100 * (before - after) / before if before else 0.0
 
 
-def moves_to(placement: Placement, members: Iterable[Member]) -> tuple[Move, ...]:
-    """Pair the pods that are not on a planned node with the places that are still empty."""
-    moves: list[Move] = []
-    for member in members:
-        empty = Counter(placement[member.name])
-        strays = []
+def some(names: Iterable[str]) -> str:
+    unique = list(dict.fromkeys(names))
+    more = len(unique) - _MOST_NAMES
+    return ", ".join(unique[:_MOST_NAMES]) + (f" and {more} more" if more > 0 else "")
+
+
+def moves_to(scene: Scene, placement: Placement) -> tuple[Move, ...]:
+    """Pair the pods that are not on a planned node with the places that are still empty.
+
+    Within a zone first: that keeps the spread on the way, and a volume may allow nothing else.
+    """
+    nodes, moves = scene.snapshot.nodes, []
+    for member in scene.movable:
+        empty, strays = Counter(placement[member.name]), []
         for pod in sorted(member.pods, key=lambda pod: pod.name):
-            if empty[pod.node or ""] > 0:
-                empty[pod.node or ""] -= 1
+            if empty[site := pod.site or ""] > 0:
+                empty[site] -= 1
             else:
-                strays.append(pod)
-        moves += (
-            Move(member.name, pod.name, pod.node or "", target)
-            for pod, target in zip_longest(strays, empty.elements())
-            if pod and target
-        )
+                strays.append((pod.name, site))
+        places = sorted(empty.elements())
+        for within_zone in True, False:
+            for name, source in list(strays):
+                fitting = (p for p in places if nodes[p].zone == nodes[source].zone)
+                if target := next(fitting if within_zone else iter(places), None):
+                    moves.append(Move(member.name, name, source, target))
+                    places.remove(target)
+                    strays.remove((name, source))
     return tuple(moves)

@@ -15,11 +15,14 @@ from fgpga_operator.api.spec import Solver, seconds
 from fgpga_operator.api.status import Reason
 from fgpga_operator.planning.members import UnplannableError
 from fgpga_operator.planning.plan import Plan, Verdict, moves_to, saving
-from fgpga_operator.planning.problem import price, search_problem
+from fgpga_operator.planning.pricing import price
+from fgpga_operator.planning.problem import present, search_problem
 from fgpga_operator.planning.scene import Scene
-from fgpga_operator.snapshot import Graph, Snapshot
+from fgpga_operator.snapshot.cluster import Snapshot
+from fgpga_operator.snapshot.objects import Graph
 
 _ROUNDING_PERCENT = 1e-7
+_AMENDMENT_SECONDS = 0.4
 
 
 def plan_in_turn(snapshot: Snapshot, chosen: list[Graph]) -> Iterator[tuple[Graph, Plan | Verdict]]:
@@ -28,10 +31,8 @@ def plan_in_turn(snapshot: Snapshot, chosen: list[Graph]) -> Iterator[tuple[Grap
         outcome: Plan | Verdict | None
         try:
             scene = Scene(snapshot, graph)
-            found = (
-                search(search_problem(scene), scene.spec.solver) if needs_search(scene) else None
-            )
-            outcome = choose(scene, found)
+            outcome = None if needs_search(scene) else choose(scene, None)
+            outcome = outcome or choose(scene, search(search_problem(scene), scene.spec.solver))
         except UnplannableError as error:
             outcome = Verdict(error.reason, str(error))
         assert outcome is not None, "a placement holds in the scene that it was found in"
@@ -43,8 +44,50 @@ def plan_in_turn(snapshot: Snapshot, chosen: list[Graph]) -> Iterator[tuple[Grap
 
 def needs_search(scene: Scene) -> bool:
     """A plan that still holds is not questioned while pods are in motion."""
-    in_motion = is_under_way(scene.graph) or not all(m.is_steady for m in scene.movable)
-    return not (in_motion and standing_plan(scene) is not None)
+    in_motion = scene.graph.is_under_way or not all(m.is_steady for m in scene.movable)
+    return not (scene.graph.progress.moves or (in_motion and standing_plan(scene) is not None))
+
+
+def needs_amendment(scene: Scene) -> bool:
+    """Whether workloads were created or scaled, and the plan must follow without delay."""
+    if not scene.graph.steers or standing_plan(scene) is not None:
+        return False
+    if any(len(m.pods) < m.workload.replicas and m.gated for m in scene.movable):
+        return True
+    stored = _stored_plan(scene)
+    rescaled = [
+        member
+        for member in scene.movable
+        if stored and sum(stored.get(member.name, {}).values()) != member.workload.replicas
+    ]
+    return any(scene.graph.is_under_way or not member.is_steady for member in rescaled)
+
+
+def amend(scene: Scene) -> Placement | Verdict:
+    """A quick plan that changes as little as it can, for pods that are waiting at the gate."""
+    solver = scene.spec.solver
+    limit = min(seconds(solver.time_limit), _AMENDMENT_SECONDS)
+    quick = solver.model_copy(update={"time_limit": f"{limit:f}s", "algorithm": "tuned"})
+    bases: list[Placement | None] = [present(scene), None]
+    if stored := _stored_plan(scene):
+        still_allowed = {
+            name: {node: n for node, n in stored.get(name, {}).items() if node in limits.allowed}
+            for name, limits in scene.limits.items()
+        }
+        # A scale-down has chosen its pods already.
+        shrunk = {
+            member.name: member.current
+            for member in scene.movable
+            if len(member.pods) == member.workload.replicas
+            and sum(still_allowed[member.name].values()) != member.workload.replicas
+            and not scene.graph.is_under_way
+        }
+        bases.insert(0, still_allowed | shrunk)
+    for base in bases:
+        found = search(search_problem(scene, base), quick)
+        if not isinstance(found, Verdict):
+            break
+    return found
 
 
 def search(
@@ -74,7 +117,7 @@ def choose(scene: Scene, found: Placement | Verdict | None) -> Plan | Verdict | 
     Returns None if the cluster has changed so much that another search is needed.
     """
     best = standing_plan(scene)
-    if best is not None and is_under_way(scene.graph):
+    if best is not None and scene.graph.is_under_way:
         return _describe(scene, best)
     fresh = scene.completed(found) if isinstance(found, Mapping) and _holds(scene, found) else None
     if fresh is not None and (best is None or _replaces(scene, fresh, best)):
@@ -91,39 +134,44 @@ def choose(scene: Scene, found: Placement | Verdict | None) -> Plan | Verdict | 
     return replace(stay, declined_saving=declined if declined > _ROUNDING_PERCENT else None)
 
 
-def is_under_way(graph: Graph) -> bool:
-    return graph.progress.active and graph.progress.generation == graph.generation
-
-
 def standing_plan(scene: Scene) -> Placement | None:
     """The plan in status, if it was made for this spec and still holds."""
-    graph = scene.graph
-    placement = graph.status.placement
-    if placement is None or graph.status.observed_generation != graph.generation:
+    graph, placement = scene.graph, _stored_plan(scene)
+    if placement is None:
         return None
-    holds = scene.accepts(placement) if is_under_way(graph) else _holds(scene, placement)
+    if graph.is_under_way:
+        # The rest of a plan may be pointless once one of its members has to stay.
+        pinned = {member.name for member in scene.members if member.pinned}
+        holds = pinned <= set(graph.status.pinned or ()) and scene.accepts(placement)
+    else:
+        holds = _holds(scene, placement)
     return scene.completed(placement) if holds else None
+
+
+def is_worth(scene: Scene, gain: float) -> bool:
+    return gain > scene.spec.disruption.min_improvement + _ROUNDING_PERCENT
+
+
+def _stored_plan(scene: Scene) -> Placement | None:
+    status = scene.graph.status
+    return status.placement if status.observed_generation == scene.graph.generation else None
 
 
 def _holds(scene: Scene, placement: Placement) -> bool:
     return (
         scene.accepts(placement)
-        and len(moves_to(placement, scene.movable)) <= scene.spec.disruption.max_moves
+        and len(moves_to(scene, placement)) <= scene.spec.disruption.max_moves
     )
 
 
 def _replaces(scene: Scene, fresh: Placement, standing: Placement) -> bool:
     """Only a clear gain unseats a plan, or the operator would chase its own search's noise."""
     old_cost, new_cost = price(scene, standing).cost, price(scene, fresh).cost
-    if _is_worth(scene, saving(old_cost, new_cost)):
+    if is_worth(scene, saving(old_cost, new_cost)):
         return True
     if scene.graph.progress.attempts or new_cost > old_cost:
         return False
-    return len(moves_to(fresh, scene.movable)) < len(moves_to(standing, scene.movable))
-
-
-def _is_worth(scene: Scene, gain: float) -> bool:
-    return gain > scene.spec.disruption.min_improvement + _ROUNDING_PERCENT
+    return len(moves_to(scene, fresh)) < len(moves_to(scene, standing))
 
 
 def _describe(scene: Scene, placement: Placement) -> Plan:
@@ -132,10 +180,10 @@ def _describe(scene: Scene, placement: Placement) -> Plan:
     return Plan(
         placement=placement,
         current=scene.current,
-        moves=moves_to(placement, scene.movable),
+        moves=moves_to(scene, placement),
         before=before,
         after=after,
         pinned={member.name: member.pinned for member in scene.members if member.pinned},
-        worth_applying=before is not None and _is_worth(scene, saving(before.cost, after.cost)),
+        worth_applying=before is not None and is_worth(scene, saving(before.cost, after.cost)),
         declined_saving=None,
     )

@@ -1,149 +1,128 @@
-"""Puts a scene to the solver, and prices placements with the solver's cost."""
+"""Puts a scene to the solver."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-import fgpga
 from fgpga import Placement
 from fgpga.problem import Floats
-from fgpga_operator.planning import links
-from fgpga_operator.planning.members import Member
+from fgpga_operator.planning.member import Member
+from fgpga_operator.planning.pricing import Tariff, as_flows
 from fgpga_operator.planning.scene import Scene
-from fgpga_operator.snapshot import Node
+from fgpga_operator.snapshot.objects import Node
 
-# With CrossZoneTraffic, the slowest link adds this much to the 1 that crossing a zone costs.
-_TIE_BREAK = 1e-4
 _GIB = 2**30
 
 
-class Traffic(NamedTuple):
-    cost: float
-    total: float
-    cross_node: float
-    cross_zone: float
+class _Resource(NamedTuple):
+    name: str
+    capacity: Sequence[float]
+    demand: Mapping[str, float]
 
 
-def price(scene: Scene, placement: Placement) -> Traffic:
-    """Every member needs at least one replica in the placement."""
-    nodes = [scene.snapshot.nodes[name] for name in sorted(set().union(*placement.values()))]
-    flows = _flows(scene, placement.keys())
-    document = {
-        "resources": [],
-        "machines": [{"name": node.name, "capacity": [], "zone": node.zone} for node in nodes],
-        "components": [
-            {"name": name, "demand": [], "replicas": sum(counts.values())}
-            for name, counts in placement.items()
-        ],
-        "flows": flows,
-    }
-
-    def cost(link_cost: Any) -> float:
-        return fgpga.cost({**document, "linkCost": link_cost}, placement)
-
-    cross_zone = cost({"sameZone": 0, "crossZone": 1})
-    by_latency = scene.spec.objective == "Latency"
-    return Traffic(
-        cost=cost(links.round_trip_matrix(scene.snapshot, nodes)) if by_latency else cross_zone,
-        total=sum(flow["weight"] for flow in flows),
-        cross_node=cost({"sameZone": 1, "crossZone": 1}),
-        cross_zone=cross_zone,
+def search_problem(scene: Scene, keeping: Placement | None = None) -> dict[str, Any]:
+    """The movable members on the nodes that matter. Replicas in `keeping` may not be changed."""
+    start = present(scene) if keeping is None else keeping
+    tariff = Tariff(
+        scene,
+        set().union(
+            *(limits.allowed for limits in scene.limits.values()),
+            *scene.fixed.values(),
+            *start.values(),
+        ),
     )
-
-
-def search_problem(scene: Scene) -> dict[str, Any]:
-    """The movable members on the nodes that matter. Fixed members become machine costs."""
-    names = set().union(*(limits.allowed for limits in scene.limits.values()))
-    nodes = [scene.snapshot.nodes[name] for name in sorted(names.union(*scene.current.values()))]
-    # In GiB, because the solver's explanations quote these numbers.
-    in_bytes = [r == "memory" or "storage" in r or "hugepages" in r for r in scene.ledger.resources]
-    unit = np.where(in_bytes, _GIB, 1)
-    link_cost = _link_cost(scene, nodes)
-    pulls = _pulls_of_fixed_members(scene, nodes, link_cost)
-    return {
-        "resources": [
-            f"GiB of {resource}" if is_bytes else resource
-            for resource, is_bytes in zip(scene.ledger.resources, in_bytes, strict=True)
-        ],
-        "machines": [
-            {
-                "name": node.name,
-                "zone": node.zone,
-                "capacity": (scene.capacity[scene.ledger.node_index[node.name]] / unit).tolist(),
-            }
-            for node in nodes
-        ],
-        "linkCost": link_cost,
-        "components": [
-            {
-                "name": member.name,
-                "demand": (scene.ledger.vector(member.demand) / unit).tolist(),
-                "replicas": member.workload.replicas,
-                "allowed": sorted(scene.limits[member.name].allowed),
-                "maxPerMachine": scene.limits[member.name].per_node,
-                "maxPerZone": scene.limits[member.name].per_zone,
-                "machineCost": pulls.get(member.name),
-                "current": _without_surge(member),
-            }
-            for member in scene.movable
-        ],
-        "flows": _flows(scene, scene.limits.keys()),
-        "maxMoves": scene.spec.disruption.max_moves,
-    }
-
-
-def _flows(scene: Scene, among: Any) -> list[dict[str, Any]]:
-    return [
-        {"from": flow.caller, "to": flow.callee, "weight": flow.weight}
-        for flow in scene.spec.flows
-        if flow.caller in among and flow.callee in among
+    # Under local routing a fixed member's pull is not a cost per node, so it joins the problem.
+    local = {end for call in scene.calls if call.routing != "any" for end in call[:2]}
+    anchors = {n: at for n, at in scene.fixed.items() if n in local and sum(at.values()) > 1}
+    resources = [*_real_resources(scene, tariff.nodes), *_rule_resources(scene, tariff, anchors)]
+    pulls = _pulls(scene, tariff, {n: at for n, at in scene.fixed.items() if n not in anchors})
+    components: list[dict[str, Any]] = [
+        {
+            "name": member.name,
+            "replicas": member.workload.replicas,
+            "allowed": sorted(limits.allowed),
+            "maxPerMachine": limits.per_node,
+            "maxPerZone": {
+                zone: cap for zone, cap in limits.per_zone.items() if zone in tariff.zones
+            },
+            "machineCost": pulls.get(member.name),
+            "current": start.get(member.name),
+        }
+        for member, limits in zip(scene.movable, scene.limits.values(), strict=True)
+    ] + [
+        {
+            "name": name,
+            "replicas": sum(counts.values()),
+            "allowed": sorted(counts),
+            "maxPerMachine": max(counts.values()),
+            "current": counts,
+        }
+        for name, counts in anchors.items()
     ]
-
-
-def _without_surge(member: Member) -> Mapping[str, int]:
-    """Pods beyond the replica count are about to go, which is no move."""
-    return Counter(pod.node or "" for pod in member.pods[: member.workload.replicas])
-
-
-def _link_cost(scene: Scene, nodes: Sequence[Node]) -> Floats | dict[str, float]:
-    by_latency = scene.spec.objective == "Latency"
-    if links.follows_zones(scene.snapshot, nodes):
-        if by_latency:
-            return {"sameZone": links.SAME_ZONE_MS, "crossZone": links.CROSS_ZONE_MS}
-        same_zone = _TIE_BREAK * links.SAME_ZONE_MS / links.CROSS_ZONE_MS
-        return {"sameZone": same_zone, "crossZone": 1 + _TIE_BREAK}
-    matrix = links.round_trip_matrix(scene.snapshot, nodes)
-    if by_latency or len(nodes) < 2:
-        return matrix
-    zones = np.array([node.zone for node in nodes])
-    weighted: Floats = (zones[:, None] != zones) + _TIE_BREAK * matrix / matrix.max()
-    return weighted
-
-
-def _pulls_of_fixed_members(
-    scene: Scene, nodes: Sequence[Node], link_cost: Floats | dict[str, float]
-) -> dict[str, Floats]:
-    """For each movable member: what one replica on each node pays to talk to fixed ones."""
-    index = {node.name: position for position, node in enumerate(nodes)}
-    zones = np.array([node.zone for node in nodes])
-
-    def links_from(position: int) -> Floats:
-        if not isinstance(link_cost, dict):
-            return np.asarray(link_cost[position])
-        row = np.where(zones == zones[position], link_cost["sameZone"], link_cost["crossZone"])
-        row[position] = 0.0
-        return row
-
-    distance = {
-        name: np.average([links_from(index[n]) for n in counts], 0, list(counts.values()))
-        for name, counts in scene.fixed.items()
+    for component in components:
+        component["demand"] = [r.demand.get(component["name"], 0.0) for r in resources]
+    among = scene.limits.keys() | anchors.keys()
+    surplus = (sum(start.get(m.name, {}).values()) - m.workload.replicas for m in scene.movable)
+    budget = scene.spec.disruption.max_moves if keeping is None else 0
+    return {
+        "resources": [resource.name for resource in resources],
+        "machines": [
+            {"name": node.name, "zone": node.zone, "capacity": [r.capacity[k] for r in resources]}
+            for k, node in enumerate(tariff.nodes)
+        ],
+        "linkCost": tariff.link_cost,
+        "components": components,
+        "flows": as_flows(c for c in scene.calls if c.caller in among and c.callee in among),
+        "maxMoves": budget + sum(max(count, 0) for count in surplus),
     }
-    replicas = {member.name: member.workload.replicas for member in scene.movable}
-    pulls: dict[str, Floats] = {}
-    for flow in scene.spec.flows:
-        for near, far in (flow.caller, flow.callee), (flow.callee, flow.caller):
-            if near in replicas and far in distance:
-                pulls[near] = pulls.get(near, 0.0) + flow.weight / replicas[near] * distance[far]
-    return pulls
+
+
+def present(scene: Scene) -> Placement:
+    """Where the movable members are. Pods beyond the replica count are about to go."""
+
+    def without_surge(member: Member) -> Mapping[str, int]:
+        pods = sorted(member.pods, key=lambda pod: (not pod.ready, pod.name))
+        return Counter(pod.site or "" for pod in pods[: member.workload.replicas])
+
+    return {member.name: without_surge(member) for member in scene.movable}
+
+
+def _real_resources(scene: Scene, nodes: Sequence[Node]) -> Iterator[_Resource]:
+    rows = [scene.ledger.node_index[node.name] for node in nodes]
+    for column, name in enumerate(scene.ledger.resources):
+        # In GiB, because the solver's explanations quote these numbers.
+        in_bytes = name == "memory" or "storage" in name or "hugepages" in name
+        unit = _GIB if in_bytes else 1
+        yield _Resource(
+            f"GiB of {name}" if in_bytes else name,
+            (scene.capacity[rows, column] / unit).tolist(),
+            {member.name: member.demand.get(name, 0.0) / unit for member in scene.movable},
+        )
+
+
+def _rule_resources(scene: Scene, tariff: Tariff, anchors: Placement) -> Iterator[_Resource]:
+    """Rules that are stated as made-up resources."""
+    rivals: dict[str, list[Member]] = {}
+    for pair in scene.conflicts:
+        owner, rival = sorted(pair, key=lambda member: scene.limits[member.name].per_node)
+        rivals.setdefault(owner.name, []).append(rival)
+    for name, others in rivals.items():
+        # One replica takes the whole of it, which is stricter than the rule if it could have two.
+        whole = sum(scene.limits[other.name].per_node for other in others)
+        yield _Resource(
+            f"place apart from {name}",
+            [whole] * len(tariff.nodes),
+            {other.name: 1 for other in others} | {name: whole},
+        )
+    for name, counts in anchors.items():
+        if len(set(counts.values())) > 1:
+            seats = [counts.get(node.name, 0) for node in tariff.nodes]
+            yield _Resource(f"seat of {name}", seats, {name: 1})
+
+
+def _pulls(scene: Scene, tariff: Tariff, fixed: Placement) -> dict[str, Floats]:
+    """For each movable member: what one replica on each node pays to talk to fixed ones."""
+    pulls = {m.name: tariff.pull(m.name, fixed) / m.workload.replicas for m in scene.movable}
+    return {name: pull for name, pull in pulls.items() if np.any(pull)}

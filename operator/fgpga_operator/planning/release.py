@@ -1,27 +1,30 @@
 """Decides the next step in taking a graph's affinity away."""
 
+from collections.abc import Collection
+
 from fgpga_operator.api.status import Reason
 from fgpga_operator.planning.plan import Verdict
-from fgpga_operator.planning.rollouts import Patch, Step, patience, recording, unfinished_rollout
-from fgpga_operator.snapshot import Graph, Snapshot, Workload, WorkloadKey
+from fgpga_operator.planning.rollouts import patience, recording, unfinished_rollout
+from fgpga_operator.planning.step import Patch, Step
+from fgpga_operator.snapshot.cluster import Snapshot, may_change
+from fgpga_operator.snapshot.objects import Graph, Workload, WorkloadKey
 
 
 def marked_workloads(snapshot: Snapshot, graph: Graph) -> list[Workload]:
-    return [
-        workload
-        for key, workload in sorted(snapshot.workloads.items())
-        if key.namespace == graph.key.namespace
-        and workload.mark
-        and workload.mark.graph == graph.key.name
-    ]
+    """Once a grant is withdrawn, not even removing the affinity is the graph's to do."""
+    marked = (w for w in snapshot.workloads.values() if w.mark and w.mark.graph == graph.key)
+    permitted = (w for w in marked if may_change(graph, w.key.namespace, snapshot.namespaces))
+    return sorted(permitted, key=lambda workload: workload.key)
 
 
-def release_step(snapshot: Snapshot, graph: Graph, keep: frozenset[WorkloadKey]) -> Step | None:
+def release_step(
+    snapshot: Snapshot, graph: Graph, keep: Collection[WorkloadKey] = ()
+) -> Step | None:
     """Remove the graph's affinity from all but the given workloads, one rollout at a time."""
     unwanted = [w for w in marked_workloads(snapshot, graph) if w.key not in keep]
     if not unwanted:
         return None
-    progress = graph.progress.model_copy(update={"active": False})
+    progress = graph.progress.model_copy(update={"active": False, "patched": ()})
     rolling = unfinished_rollout(snapshot, graph)
     if rolling and rolling not in unwanted and (wait := patience(snapshot, graph, rolling)):
         message = f"Waiting for {rolling.key} to roll out before the next of {len(unwanted)}."
@@ -33,4 +36,4 @@ def release_step(snapshot: Snapshot, graph: Graph, keep: frozenset[WorkloadKey])
     if workload.settled or workload is rolling:
         progress = recording(progress, snapshot, workload, None)
     message = f"Removing the graph's affinity from {workload.key}."
-    return Step(Verdict(Reason.REMOVING_AFFINITY, message), progress, Patch(workload, None))
+    return Step(Verdict(Reason.REMOVING_AFFINITY, message), progress, (Patch(workload, None),))

@@ -1,31 +1,12 @@
-"""A step, and what a graph remembers of the last rollout that it started."""
+"""What a graph remembers of the last rollout that it started."""
 
-from dataclasses import dataclass
 from datetime import timedelta
-from typing import NamedTuple
 
 from fgpga_operator.api.status import Progress, Rollout
-from fgpga_operator.planning.plan import Verdict
-from fgpga_operator.snapshot import Graph, Snapshot, Workload, WorkloadKey
+from fgpga_operator.snapshot.cluster import Snapshot
+from fgpga_operator.snapshot.objects import Graph, Workload, WorkloadKey
 
 _STALLED_AFTER = timedelta(minutes=10)
-
-
-class Patch(NamedTuple):
-    workload: Workload
-    hostnames: tuple[str, ...] | None
-    """The nodes to prefer, or None to remove the graph's affinity."""
-    provisional: bool = False
-    moves: int = 0
-
-
-@dataclass(frozen=True)
-class Step:
-    verdict: Verdict
-    progress: Progress
-    """To be stored before the patch is made."""
-    patch: Patch | None = None
-    look_again_in: float | None = None
 
 
 def recording(
@@ -34,18 +15,19 @@ def recording(
     rollout = Rollout(
         kind=workload.key.kind,
         name=workload.key.name,
+        namespace=workload.key.namespace,
         component=component,
         from_generation=workload.generation,
         started_at=snapshot.taken_at.replace(microsecond=0),
     )
-    return progress.model_copy(update={"last_rollout": rollout})
+    return progress.model_copy(update={"last_rollout": rollout, "last_move_at": rollout.started_at})
 
 
 def last_patched(snapshot: Snapshot, graph: Graph) -> Workload | None:
     last = graph.progress.last_rollout
     if last is None:
         return None
-    return snapshot.workloads.get(WorkloadKey(last.kind, graph.key.namespace, last.name))
+    return snapshot.workloads.get(WorkloadKey(last.kind, last.namespace, last.name))
 
 
 def unfinished_rollout(snapshot: Snapshot, graph: Graph) -> Workload | None:

@@ -1,47 +1,86 @@
 """One graph's view of a snapshot: its members, their rules and the room they have."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Mapping
+from functools import cached_property
 from typing import NamedTuple
 
 from fgpga import Placement
 from fgpga.problem import CAPACITY_SLACK
-from fgpga_operator.planning import scheduling
 from fgpga_operator.planning.capacity import Ledger, capacities
-from fgpga_operator.planning.members import Member, find_members
-from fgpga_operator.snapshot import Graph, Snapshot
+from fgpga_operator.planning.limits import conflicts, limits_of, seat
+from fgpga_operator.planning.member import Member
+from fgpga_operator.planning.members import find_members
+from fgpga_operator.planning.scheduling import Occupancy
+from fgpga_operator.snapshot.cluster import Snapshot
+from fgpga_operator.snapshot.objects import Graph
 
 
-class Limits(NamedTuple):
-    allowed: frozenset[str]
-    per_node: int
-    per_zone: int
+class Call(NamedTuple):
+    caller: str
+    callee: str
+    weight: float
+    routing: str
 
 
 class Scene:
-    """Raises UnplannableError if the graph's workloads cannot be found."""
+    """Raises UnplannableError. With `partial`, workloads that do not exist are left out."""
 
-    def __init__(self, snapshot: Snapshot, graph: Graph) -> None:
+    def __init__(self, snapshot: Snapshot, graph: Graph, partial: bool = False) -> None:
         self.snapshot, self.graph = snapshot, graph
-        self.members = find_members(snapshot, graph)
+        self.members = find_members(snapshot, graph, partial)
         assert graph.spec is not None
-        self.spec = graph.spec
+        self.spec = spec = graph.spec
+        self.member = {member.name: member for member in self.members}
         self.movable = tuple(member for member in self.members if not member.is_fixed)
+        self.calls = tuple(
+            Call(flow.caller, flow.callee, flow.weight, self.member[flow.callee].routing)
+            for flow in spec.flows
+            if flow.caller in self.member and flow.callee in self.member
+        )
         self.current: Placement = {m.name: m.current for m in self.members if m.pods}
-        self.fixed: Placement = {m.name: m.current for m in self.members if m.is_fixed}
-        self.limits = {member.name: self._limits(member) for member in self.movable}
+
+        staying = Occupancy(snapshot).without(
+            pod for member in self.movable for pod in (*member.pods, *member.leaving)
+        )
+        unseated = [member for member in self.members if member.is_fixed and not member.pods]
+        seats, self.staying = seat(snapshot, spec, unseated, staying)
+        self.fixed: Placement = {
+            m.name: m.current or dict(seats[m.name]) for m in self.members if m.is_fixed
+        }
+        self.limits = {
+            m.name: limits_of(snapshot, spec, m, self.staying, self._starts_from_rest(m))
+            for m in self.movable
+        }
+        self.conflicts = tuple(conflicts(snapshot, self.movable))
         self.ledger = Ledger(snapshot, sorted({name for m in self.movable for name in m.demand}))
+        seated = self.ledger.table(
+            (node, m.demand, count) for m in unseated for node, count in seats[m.name].items()
+        )
         self.capacity, self._hard_capacity = capacities(
-            snapshot, graph, self.movable, self.ledger, self.spec.max_node_utilization / 100
+            snapshot, graph, self.movable, self.ledger, seated
         )
 
     @property
     def is_placed(self) -> bool:
         return len(self.current) == len(self.members)
 
+    @cached_property
+    def calls_of(self) -> Mapping[str, list[Call]]:
+        calls = defaultdict(list)
+        for call in self.calls:
+            for name in {call.caller, call.callee}:
+                calls[name].append(call)
+        return calls
+
     def accepts(self, placement: Placement) -> bool:
         """Whether a placement of the movable members keeps every rule but the move budget."""
-        if not all(self._keeps_limits(m, placement.get(m.name, {})) for m in self.movable):
+        for member in self.movable:
+            counts = placement.get(member.name, {})
+            is_whole = sum(counts.values()) == member.workload.replicas
+            if not (is_whole and self.limits[member.name].admit(self.snapshot, counts)):
+                return False
+        if any(placement[a.name].keys() & placement[b.name].keys() for a, b in self.conflicts):
             return False
         load = self.ledger.table(
             (node, member.demand, count)
@@ -54,27 +93,6 @@ class Scene:
         """The placement with the fixed members where they are now, and no other components."""
         return {m.name: (self.fixed if m.is_fixed else placement)[m.name] for m in self.members}
 
-    def _limits(self, member: Member) -> Limits:
-        rules = member.workload.rules
-        allowed = [
-            node
-            for node in self.snapshot.nodes.values()
-            if self.spec.node_selector.items() <= node.labels.items()
-            and scheduling.accepts(node, rules)
-        ]
-        caps = scheduling.replica_caps(
-            member.component, rules, self.spec.spread, member.workload.replicas, allowed
-        )
-        return Limits(frozenset(node.name for node in allowed), *caps)
-
-    def _keeps_limits(self, member: Member, counts: Mapping[str, int]) -> bool:
-        limits = self.limits[member.name]
-        if sum(counts.values()) != member.workload.replicas or not counts.keys() <= limits.allowed:
-            return False
-        by_zone: Counter[str] = Counter()
-        for node, count in counts.items():
-            by_zone[self.snapshot.nodes[node].zone] += count
-        return (
-            all(0 < count <= limits.per_node for count in counts.values())
-            and max(by_zone.values()) <= limits.per_zone
-        )
+    def _starts_from_rest(self, member: Member) -> bool:
+        by_pod = self.graph.mode == "Pods" and member.workload.key.kind == "Deployment"
+        return by_pod and member.is_steady and not self.graph.is_under_way

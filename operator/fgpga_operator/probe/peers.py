@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from fgpga_operator.kube.client import Api, path_of
+from fgpga_operator.kube.client import Api
+from fgpga_operator.kube.resources import path_of
 
 ROUND_TRIP_METRIC = "fgpga_probe_round_trip_seconds"
 

@@ -6,8 +6,9 @@ from datetime import UTC, datetime
 
 from fgpga_operator.api import names
 from fgpga_operator.api.status import Condition, Reason, Status
-from fgpga_operator.kube.client import Api, ApiError, path_of
-from fgpga_operator.snapshot import Graph
+from fgpga_operator.kube.client import Api, ApiError
+from fgpga_operator.kube.resources import path_of
+from fgpga_operator.snapshot.objects import Graph
 
 _log = logging.getLogger(__name__)
 
@@ -17,6 +18,9 @@ _WARNINGS = (
     Reason.DOES_NOT_FIT,
     Reason.OFF_PLAN,
     Reason.ROLLOUT_STALLED,
+    Reason.REVERTED,
+    Reason.MOVE_FAILED,
+    Reason.WEBHOOK_UNAVAILABLE,
     Reason.ERROR,
 )
 # For these, another message means another workload. Other messages only quote moving figures.
@@ -59,6 +63,8 @@ async def post(api: Api, graph: Graph, reason: str, message: str) -> None:
 
 def _news(before: Status, after: Status) -> Iterator[Condition]:
     old, new = ({c.type: c for c in status.conditions} for status in (before, after))
+    if "Ready" not in new:
+        return
     if after.placement not in (None, before.placement) and (
         after.moves_left or not before.placement
     ):

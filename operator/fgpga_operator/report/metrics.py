@@ -8,9 +8,10 @@ from prometheus_client import disable_created_metrics as drop_created_series
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
+from fgpga_operator.api.status import Condition, Reason, Status
 from fgpga_operator.planning.plan import Plan
 from fgpga_operator.report.status import rounded
-from fgpga_operator.snapshot import GraphKey
+from fgpga_operator.snapshot.objects import GraphKey, Pod
 
 _GRAPH = ["namespace", "graph"]
 _BY_PLACEMENT = (
@@ -19,11 +20,12 @@ _BY_PLACEMENT = (
     ("fgpga_cross_zone_traffic", "cross_zone", "Flow weight that leaves its zone."),
 )
 ERROR_KINDS = ("api", "plan", "internal")
+_LANDINGS = ("on_plan", "elsewhere", "unplanned", "ungated")
 
 
 class _Latest(NamedTuple):
     plan: Plan | None
-    ready: bool
+    ready: Condition | None
 
 
 class Metrics(Collector):
@@ -47,8 +49,24 @@ class Metrics(Collector):
         )
         self.moves = Counter(
             "fgpga_moves_total",
-            "Pods that rollouts sent to another node.",
+            "Pods that were moved, or that rollouts were started to move.",
             _GRAPH,
+            registry=registry,
+        )
+        self._failed_moves = Counter(
+            "fgpga_failed_moves_total", "Moves that were given up.", _GRAPH, registry=registry
+        )
+        self._landings = Counter(
+            "fgpga_landings_total",
+            "New pods of steered workloads, by where the scheduler put them.",
+            [*_GRAPH, "result"],
+            registry=registry,
+        )
+        self.gated_pods = Gauge("fgpga_gated_pods", "Pods waiting at the gate.", registry=registry)
+        self.gate_seconds = Histogram(
+            "fgpga_gate_wait_seconds",
+            "How long pods waited at the gate.",
+            buckets=(0.1, 0.25, 0.5, 1, 2, 4, 10),
             registry=registry,
         )
         self.errors = Counter(
@@ -58,25 +76,41 @@ class Metrics(Collector):
             registry=registry,
         )
 
-    def show(self, key: GraphKey, plan: Plan | None, ready: bool) -> None:
+    def show(self, key: GraphKey, status: Status, plan: Plan | None, keep_plan: bool) -> None:
+        if plan is None and keep_plan and key in self._latest:
+            plan = self._latest[key].plan
+        ready = next((c for c in status.conditions if c.type == "Ready"), None)
         self._latest[key] = _Latest(plan, ready)
         # A counter that appears at 1 hides its first increase from rate().
-        self.moves.labels(*key)
-        self.solve_seconds.labels(*key)
-        for kind in ERROR_KINDS:
-            self.errors.labels(*key, kind)
+        for metric in self.moves, self._failed_moves, self.solve_seconds:
+            metric.labels(*key)
+        for counter, kinds in (self.errors, ERROR_KINDS), (self._landings, _LANDINGS):
+            for kind in kinds:
+                counter.labels(*key, kind)
 
-    def show_error(self, key: GraphKey, kind: str) -> None:
-        self.show(key, self._latest[key].plan if key in self._latest else None, ready=False)
-        self.errors.labels(*key, kind).inc()
+    def count_move(self, key: GraphKey, outcome: Reason) -> None:
+        if outcome != Reason.MOVE_CANCELLED:
+            (self.moves if outcome == Reason.MOVED else self._failed_moves).labels(*key).inc()
+
+    def count_landing(self, key: GraphKey, pod: Pod) -> None:
+        results = {pod.node: "on_plan", "": "unplanned", None: "ungated"}
+        self._landings.labels(*key, results.get(pod.planned_node, "elsewhere")).inc()
 
     def forget(self, key: GraphKey) -> None:
         self._latest.pop(key, None)
-        for metric in self.solve_seconds, self.moves, self.errors:
+        counters = self.moves, self._failed_moves, self._landings, self.errors
+        for metric in self.solve_seconds, *counters:
             metric.remove_by_labels(dict(zip(_GRAPH, key, strict=True)))
 
     def collect(self) -> Iterable[GaugeMetricFamily]:
         plans = {key: latest.plan for key, latest in self._latest.items() if latest.plan}
+        ready = {key: latest.ready for key, latest in self._latest.items() if latest.ready}
+        reasons = GaugeMetricFamily(
+            "fgpga_graph_reason", "1 for the Ready condition's reason.", labels=[*_GRAPH, "reason"]
+        )
+        for key, condition in ready.items():
+            reasons.add_metric([*key, condition.reason], 1)
+        yield reasons
         for name, field, description in _BY_PLACEMENT:
             gauge = GaugeMetricFamily(name, description, labels=[*_GRAPH, "placement"])
             for key, plan in plans.items():
@@ -94,7 +128,7 @@ class Metrics(Collector):
             (
                 "fgpga_graph_ready",
                 "1 if nothing is left to do for the graph.",
-                {key: latest.ready for key, latest in self._latest.items()},
+                {key: condition.status == "True" for key, condition in ready.items()},
             ),
         ):
             gauge = GaugeMetricFamily(name, description, labels=_GRAPH)

@@ -3,10 +3,11 @@
 from typing import Any, NamedTuple
 
 from fgpga_operator.api.status import Reason, Status
+from fgpga_operator.planning.holds import resting_verdict
 from fgpga_operator.planning.plan import Plan, Verdict
-from fgpga_operator.planning.steps import resting_verdict
 from fgpga_operator.report.status import failure_status, plan_status
-from fgpga_operator.snapshot import Graph, Snapshot
+from fgpga_operator.snapshot.cluster import Snapshot
+from fgpga_operator.snapshot.objects import Graph
 
 
 class Preview(NamedTuple):
@@ -21,7 +22,7 @@ def preview(snapshot: Snapshot, graph: Graph, outcome: Plan | Verdict) -> Previe
     if isinstance(outcome, Verdict):
         return Preview(graph, outcome, failure_status(graph, outcome, snapshot.taken_at))
     verdict = resting_verdict(outcome, graph) or Verdict(
-        Reason.DRY_RUN, "fgpga plan changes nothing; the operator applies plans in mode Workloads."
+        Reason.DRY_RUN, "fgpga plan changes nothing; the operator applies plans."
     )
     return Preview(graph, outcome, plan_status(snapshot, graph, outcome, verdict, graph.progress))
 

@@ -5,7 +5,8 @@ from datetime import datetime
 from fgpga_operator.api.status import Condition, Progress, Reason, Status
 from fgpga_operator.planning import links
 from fgpga_operator.planning.plan import Plan, Verdict
-from fgpga_operator.snapshot import Graph, Snapshot
+from fgpga_operator.snapshot.cluster import Snapshot
+from fgpga_operator.snapshot.objects import Graph
 
 _NOTHING_LEFT_TO_DO = (
     Reason.ON_PLAN,

@@ -10,10 +10,10 @@ from rich.text import Text
 
 from fgpga import Placement
 from fgpga_operator.planning.plan import Plan, Verdict
-from fgpga_operator.planning.problem import Traffic
+from fgpga_operator.planning.pricing import Traffic
 from fgpga_operator.report.output import Preview
 from fgpga_operator.report.text import printable
-from fgpga_operator.snapshot import Snapshot
+from fgpga_operator.snapshot.cluster import Snapshot
 
 
 def render(snapshot: Snapshot, result: Preview) -> RenderableType:

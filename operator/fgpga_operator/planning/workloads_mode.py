@@ -1,73 +1,70 @@
-"""Decides the one next write to a workload, or why there is none."""
+"""Decides the one next write to a workload in Workloads mode, or why there is none."""
 
 from collections.abc import Iterable
-from datetime import timedelta
 from typing import Any
 
-from fgpga_operator.api.spec import seconds
 from fgpga_operator.api.status import Progress, Reason
-from fgpga_operator.planning.members import Member
+from fgpga_operator.planning.holds import hold, resting_verdict
+from fgpga_operator.planning.member import Member
 from fgpga_operator.planning.ordering import Ordering
-from fgpga_operator.planning.plan import Plan, Verdict
-from fgpga_operator.planning.planner import is_under_way
+from fgpga_operator.planning.plan import Plan, Verdict, some
 from fgpga_operator.planning.release import release_step
-from fgpga_operator.planning.rollouts import (
-    Patch,
-    Step,
-    last_patched,
-    patience,
-    recording,
-    unfinished_rollout,
-)
+from fgpga_operator.planning.rollouts import last_patched, patience, recording, unfinished_rollout
 from fgpga_operator.planning.scene import Scene
-from fgpga_operator.snapshot import Graph, Workload
+from fgpga_operator.planning.step import Patch, Step
+from fgpga_operator.snapshot.objects import Workload
 
 _MOST_ATTEMPTS = 2
 _TERMINATION_POLL_SECONDS = 3.0
-_MOST_NAMES = 5
-
-
-def resting_verdict(plan: Plan, graph: Graph) -> Verdict | None:
-    """Why nothing is left to do about a plan, if that can be told without looking at rollouts."""
-    assert graph.spec is not None
-    threshold = f"minImprovement ({graph.spec.disruption.min_improvement:g}%)"
-    if plan.placement == plan.current:
-        declined = plan.declined_saving
-        note = f" Moving would save {declined:.1f}%, not above {threshold}." if declined else ""
-        return Verdict(Reason.ON_PLAN, f"Every pod is where the plan wants it.{note}")
-    if graph.spec.mode == "Recommend":
-        return Verdict(Reason.RECOMMEND_ONLY, "Mode Recommend changes no workload.")
-    if plan.saving is not None and not plan.worth_applying and not is_under_way(graph):
-        return Verdict(
-            Reason.BELOW_MIN_IMPROVEMENT,
-            "The pods break a rule of the graph, such as spread or an allowed node, but the plan "
-            f"that keeps the rules saves {plan.saving:.1f}%, not above {threshold}.",
-        )
-    return None
 
 
 def next_step(scene: Scene, plan: Plan) -> Step:
     snapshot, graph = scene.snapshot, scene.graph
-    if release := release_step(snapshot, graph, keep=graph.workload_keys):
+    if release := release_step(snapshot, graph, keep=graph.components):
         return release
 
-    progress = _carried_progress(scene, plan)
-    resting = resting_verdict(plan, graph)
-    if scene.spec.mode == "Recommend":
-        assert resting is not None
-        return Step(resting, _finished(progress, ()))
-    if waiting := _waiting(scene, plan, progress):
-        return waiting
+    progress = _noting_marks(scene, _carried_progress(scene, plan))
+    if held := _reverted(scene, progress) or _waiting(scene, plan, progress):
+        return held
 
     # Affinity names a set of nodes, so a rollout cannot mend counts within the right set.
     strays = [m for m in scene.movable if m.current.keys() != plan.placement[m.name].keys()]
+    resting = resting_verdict(plan, graph)
     if resting or not (progress.active or plan.worth_applying):
         return Step(resting or _off_plan(plan), _finished(progress, strays))
     pending = [member for member in strays if _may_try(scene, plan, progress, member)]
     step = _rollout_step(scene, plan, progress, pending)
     if step is None:
         return Step(_off_plan(plan), _finished(progress, strays))
-    return step if progress.active else _cooling_down(scene, progress) or step
+    return hold(scene, progress) or step
+
+
+def _noting_marks(scene: Scene, progress: Progress) -> Progress:
+    if progress.generation != scene.graph.generation:
+        return progress.model_copy(update={"patched": ()})
+    patched = {*progress.patched, *(m.name for m in scene.members if _has_our_term(scene, m))}
+    # A patch and its revert may both come between two looks.
+    last, workload = progress.last_rollout, last_patched(scene.snapshot, scene.graph)
+    if last and last.component and workload and workload.generation > last.from_generation + 1:
+        patched.add(last.component)
+    return progress.model_copy(update={"patched": tuple(sorted(patched & scene.member.keys()))})
+
+
+def _reverted(scene: Scene, progress: Progress) -> Step | None:
+    lost = [name for name in progress.patched if not _has_our_term(scene, scene.member[name])]
+    if not lost:
+        return None
+    message = (
+        f"Something removed the graph's affinity from {some(lost)}, perhaps a GitOps controller. "
+        "Nothing more is patched until the spec is edited. Mode Pods leaves workloads untouched, "
+        "and `fgpga plan -o patches` puts the affinity in Git."
+    )
+    return Step(Verdict(Reason.REVERTED, message), progress.model_copy(update={"active": False}))
+
+
+def _has_our_term(scene: Scene, member: Member) -> bool:
+    mark = member.workload.mark
+    return mark is not None and mark.intact and mark.graph == scene.graph.key
 
 
 def _carried_progress(scene: Scene, plan: Plan) -> Progress:
@@ -81,7 +78,9 @@ def _carried_progress(scene: Scene, plan: Plan) -> Progress:
     if last and last.component and workload and workload.generation == last.from_generation:
         attempts = dict(progress.attempts)
         attempts[last.component] = max(attempts.get(last.component, 0) - 1, 0)
-        return progress.model_copy(update={"attempts": attempts, "last_rollout": None})
+        return progress.model_copy(
+            update={"attempts": attempts, "last_rollout": None, "last_move_at": None}
+        )
     return progress
 
 
@@ -97,7 +96,7 @@ def _waiting(scene: Scene, plan: Plan, progress: Progress) -> Step | None:
     if rolling and not unsteady and patience(scene.snapshot, scene.graph, rolling):
         unsteady = [rolling.key.name]
     if unsteady and (progress.active or plan.placement != plan.current):
-        message = f"Waiting for every replica of {_some(unsteady)} to be up to date and available."
+        message = f"Waiting for every replica of {some(unsteady)} to be up to date and available."
         return Step(Verdict(Reason.WAITING_FOR_WORKLOADS, message), progress)
     return None
 
@@ -122,9 +121,9 @@ def _rollout_step(
     if member is None and pending:
         nodes = scene.snapshot.nodes
         # A pod on a dead node may stay terminating for ever.
-        leaving = [p.name for m in scene.movable for p in m.leaving if nodes[p.node or ""].ready]
+        leaving = [p.name for m in scene.movable for p in m.leaving if nodes[p.site or ""].ready]
         if leaving:
-            message = f"Waiting for {_some(leaving)} to terminate and free room."
+            message = f"Waiting for {some(leaving)} to terminate and free room."
             verdict = Verdict(Reason.WAITING_FOR_WORKLOADS, message)
             return Step(verdict, progress, look_again_in=_TERMINATION_POLL_SECONDS)
         member = ordering.with_room_once_old_pods_go()
@@ -141,20 +140,8 @@ def _rollout_step(
     return Step(
         _rolling_out(member.workload),
         recording(progress, scene.snapshot, member.workload, member.name),
-        Patch(member.workload, _hostnames(scene, plan, member), provisional, moves),
+        (Patch(member.workload, _hostnames(scene, plan, member), provisional, moves),),
     )
-
-
-def _cooling_down(scene: Scene, progress: Progress) -> Step | None:
-    if progress.last_rollout is None or progress.generation != scene.graph.generation:
-        return None
-    cooldown = timedelta(seconds=min(seconds(scene.spec.disruption.cooldown), 1e9))
-    end = progress.last_rollout.started_at + cooldown
-    if end <= scene.snapshot.taken_at:
-        return None
-    message = f"The next plan starts at {end:%Y-%m-%d %H:%M:%S} UTC, after disruption.cooldown."
-    wait = (end - scene.snapshot.taken_at).total_seconds()
-    return Step(Verdict(Reason.COOLING_DOWN, message), progress, look_again_in=wait)
 
 
 def _finished(progress: Progress, strays: Iterable[Member]) -> Progress:
@@ -174,12 +161,6 @@ def _rolling_out(workload: Workload) -> Verdict:
 def _off_plan(plan: Plan) -> Verdict:
     return Verdict(
         Reason.OFF_PLAN,
-        f"Pods of {_some(move.component for move in plan.moves)} are not on their planned nodes, "
+        f"Pods of {some(move.component for move in plan.moves)} are not on their planned nodes, "
         "and another rollout would not help: there was no room, or the scheduler chose otherwise.",
     )
-
-
-def _some(names: Iterable[str]) -> str:
-    unique = list(dict.fromkeys(names))
-    more = len(unique) - _MOST_NAMES
-    return ", ".join(unique[:_MOST_NAMES]) + (f" and {more} more" if more > 0 else "")

@@ -1,0 +1,61 @@
+"""Undoes every gate, unfinished move and deletion cost, without the operator."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator, Iterator
+
+from fgpga_operator.apply import pods
+from fgpga_operator.kube.client import Api, ApiError
+from fgpga_operator.kube.resources import path_of
+from fgpga_operator.observe.mirror import Mirror
+from fgpga_operator.snapshot.objects import Pod
+
+# The longest that the API server waits for the webhook, after which no new gate can appear.
+_ADMISSION_SECONDS = 3.0
+_ROUND_SECONDS = 1.0
+_MOST_ROUNDS = 30
+
+
+async def release(api: Api, namespace: str | None, webhook: str | None) -> AsyncIterator[str]:
+    """Yields what it did. Raises ApiError."""
+    if webhook:
+        with _unless_overtaken():
+            await api.delete(path_of("MutatingWebhookConfiguration", name=webhook))
+            yield f"Removed the webhook {webhook}"
+        await asyncio.sleep(_ADMISSION_SECONDS)
+    mirror = Mirror(api)
+    for _ in range(_MOST_ROUNDS):
+        await mirror.refresh("Pod", namespace)
+        live = [
+            pod for pod in mirror.records("Pod") if isinstance(pod, Pod) and not pod.terminating
+        ]
+        marked = [pod for pod in live if pod.gated or pod.orphaned_by or pod.ranked_by]
+        if not marked:
+            return
+        for pod in marked:
+            with _unless_overtaken():
+                yield f"{await _undo(api, pod)} {pod.namespace}/{pod.name}"
+        # A ReplicaSet needs a moment to drop its surplus pod while the deletion costs stand.
+        await asyncio.sleep(_ROUND_SECONDS)
+    raise ApiError("pods keep being gated or moved; pause the graphs or stop the operator first")
+
+
+async def _undo(api: Api, pod: Pod) -> str:
+    if pod.gated:
+        await pods.lift_gate(api, pod)
+        return "Lifted the gate of"
+    if pod.orphaned_by:
+        await pods.hand_back(api, pod)
+        return "Handed back"
+    assert pod.ranked_by is not None
+    await pods.rank(api, pod, pod.ranked_by, None)
+    return "Removed the deletion cost of"
+
+
+@contextlib.contextmanager
+def _unless_overtaken() -> Iterator[None]:
+    try:
+        yield
+    except ApiError as error:
+        if not error.is_race:
+            raise

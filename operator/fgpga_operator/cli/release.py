@@ -1,0 +1,39 @@
+"""`fgpga release`."""
+
+from typing import Annotated
+
+import typer
+
+from fgpga_operator.cli.exits import Exit, fail
+from fgpga_operator.cli.options import Context
+
+
+def release(
+    namespace: Annotated[
+        str | None, typer.Option("--namespace", "-n", help="Only this one. Default: all.")
+    ] = None,
+    unregister: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="First delete this MutatingWebhookConfiguration, which stops gates and moves.",
+        ),
+    ] = None,
+    context: Context = None,
+) -> None:
+    """Lift every gate and undo every unfinished move. Works without the operator."""
+    import asyncio
+
+    from fgpga_operator.apply.release import release as undo_everything
+    from fgpga_operator.kube.client import ApiError, connect
+
+    async def run() -> None:
+        async with connect(context) as api:
+            async for done in undo_everything(api, namespace, unregister):
+                print(done, flush=True)
+
+    try:
+        asyncio.run(run())
+    except ApiError as error:
+        fail(Exit.BAD_INPUT, str(error))
+    print("No pod is gated or orphaned.")

@@ -1,0 +1,1 @@
+"""The admission webhook that holds new pods until they have a node."""

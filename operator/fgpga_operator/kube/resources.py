@@ -1,0 +1,37 @@
+"""Where each kind is in the API."""
+
+from urllib.parse import quote
+
+from fgpga_operator.api import names
+
+_RESOURCES = {
+    "Event": ("", "events"),
+    "Namespace": ("", "namespaces"),
+    "Node": ("", "nodes"),
+    "PersistentVolume": ("", "persistentvolumes"),
+    "PersistentVolumeClaim": ("", "persistentvolumeclaims"),
+    "Pod": ("", "pods"),
+    "Secret": ("", "secrets"),
+    "Service": ("", "services"),
+    "Deployment": ("apps", "deployments"),
+    "StatefulSet": ("apps", "statefulsets"),
+    "RuntimeClass": ("node.k8s.io", "runtimeclasses"),
+    "PodDisruptionBudget": ("policy", "poddisruptionbudgets"),
+    "MutatingWebhookConfiguration": (
+        "admissionregistration.k8s.io",
+        "mutatingwebhookconfigurations",
+    ),
+    names.KIND: (names.GROUP, names.PLURAL),
+}
+
+
+def group_of(kind: str) -> str:
+    return _RESOURCES[kind][0]
+
+
+def path_of(kind: str, namespace: str | None = None, name: str | None = None) -> str:
+    group, plural = _RESOURCES[kind]
+    version = names.VERSION if group == names.GROUP else "v1"
+    prefix = f"/apis/{group}/{version}" if group else "/api/v1"
+    steps = [*(("namespaces", namespace) if namespace else ()), plural, *((name,) if name else ())]
+    return "/".join([prefix, *(quote(step, safe="") for step in steps)])

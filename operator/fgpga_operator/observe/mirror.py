@@ -1,0 +1,132 @@
+"""A copy of the cluster as small records, kept current by lists, watches and our own writes."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple, TypeAlias
+
+from fgpga_operator.kube.client import Api, ApiError
+from fgpga_operator.kube.resources import path_of
+from fgpga_operator.observe.records import KINDS, MalformedObjectError, to_record
+from fgpga_operator.snapshot.objects import Pod, Record
+
+_log = logging.getLogger(__name__)
+
+Listener: TypeAlias = Callable[[Record | None, Record | None], None]
+"""Takes a record before and after a change."""
+
+_UNFINISHED = "status.phase!=Succeeded,status.phase!=Failed"
+_LONGEST_BACKOFF_SECONDS = 5.0
+_TOMBSTONE_SECONDS = 600.0
+
+
+class _Entry(NamedTuple):
+    version: int
+    record: Record | None
+
+
+class Mirror:
+    """News of an object arrives by several ways and in any order, so the highest version wins."""
+
+    def __init__(self, api: Api) -> None:
+        self._api = api
+        self._entries: dict[str, dict[tuple[str, str], _Entry]] = {kind: {} for kind in KINDS}
+        self._tombstones: dict[tuple[str, tuple[str, str]], float] = {}
+        self.listeners: list[Listener] = []
+        self.changes = 0
+
+    def records(self, *kinds: str) -> Iterator[Record]:
+        entries = (entry for kind in kinds or KINDS for entry in self._entries[kind].values())
+        return (record for _, record in entries if record)
+
+    def note(self, kind: str, body: Mapping[str, Any], gone: bool = False) -> None:
+        key, version = _identify(body)
+        # Deleting an object without finalizers may report it at the version that it last had.
+        if version + gone > self._version(kind, key):
+            self._put(kind, key, _Entry(version, None if gone else _read(kind, body)))
+
+    def note_written(self, body: Mapping[str, Any]) -> None:
+        if body.get("kind") in KINDS:
+            self.note(body["kind"], body)
+
+    async def refresh(
+        self, kind: str, namespace: str | None = None, node: str | None = None
+    ) -> str:
+        """List a kind, or its part in a namespace or on a node ("": none). Returns the version."""
+        listed, version = set(), ""
+        async for items, version in self._api.pages(  # noqa: B007
+            path_of(kind, namespace), **_query(kind, node)
+        ):
+            for count, body in enumerate(items, 1):
+                listed.add(_identify(body)[0])
+                self.note(kind, body)
+                if count % 50 == 0:
+                    await asyncio.sleep(0)  # the webhook shares this event loop
+        for key, (known, record) in list(self._entries[kind].items()):
+            if record and namespace in (None, key[0]) and key not in listed:
+                in_scope = node is None or (isinstance(record, Pod) and (record.node or "") == node)
+                if in_scope and known <= int(version):
+                    self._put(kind, key, _Entry(int(version), None))
+        return version
+
+    async def follow(self, kind: str, version: str | None) -> None:
+        """Watch for ever. After a gap it lists again, which finds what was deleted meanwhile."""
+        backoff = 0.1
+        while True:
+            try:
+                version = version or await self.refresh(kind)
+                async for event in self._api.watch(path_of(kind), version, **_query(kind)):
+                    version, backoff = event["object"]["metadata"]["resourceVersion"], 0.1
+                    if event["type"] != "BOOKMARK":
+                        self.note(kind, event["object"], gone=event["type"] == "DELETED")
+                        await asyncio.sleep(0)
+            except ApiError as error:
+                _log.info("The watch on %s objects starts again: %s", kind, error)
+                version = None if error.status in (410, 504) else version
+                backoff = min(2 * backoff, _LONGEST_BACKOFF_SECONDS)
+            await asyncio.sleep(backoff)
+
+    def _version(self, kind: str, key: tuple[str, str]) -> int:
+        entry = self._entries[kind].get(key)
+        return entry.version if entry else 0
+
+    def _put(self, kind: str, key: tuple[str, str], entry: _Entry) -> None:
+        _, before = self._entries[kind].get(key, (0, None))
+        self._entries[kind][key] = entry
+        self._tombstones.pop((kind, key), None)
+        if entry.record is None:
+            self._bury(kind, key)
+        differs = before != entry.record
+        # A pod's version is left out of comparisons, but writes need the latest.
+        self.changes += differs or isinstance(before, Pod)
+        if differs:
+            for listener in self.listeners:
+                listener(before, entry.record)
+
+    def _bury(self, kind: str, key: tuple[str, str]) -> None:
+        """A deleted object's version is kept a while, or late news would bring it back."""
+        now = time.monotonic()
+        self._tombstones[kind, key] = now
+        while (oldest := next(iter(self._tombstones.items())))[1] < now - _TOMBSTONE_SECONDS:
+            (old_kind, old_key), _ = oldest
+            del self._tombstones[old_kind, old_key], self._entries[old_kind][old_key]
+
+
+def _identify(body: Mapping[str, Any]) -> tuple[tuple[str, str], int]:
+    metadata = body["metadata"]
+    return (metadata.get("namespace", ""), metadata["name"]), int(metadata["resourceVersion"])
+
+
+def _query(kind: str, node: str | None = None) -> dict[str, str]:
+    on_node = "" if node is None else f",spec.nodeName={node}"
+    return {"fieldSelector": _UNFINISHED + on_node} if kind == "Pod" else {}
+
+
+def _read(kind: str, body: Mapping[str, Any]) -> Record | None:
+    try:
+        return to_record(kind, body)
+    except MalformedObjectError as error:
+        # One tenant's odd object must not stop every graph.
+        _log.warning("Skipping %s %s: %s", kind, "/".join(_identify(body)[0]), error)
+        return None

@@ -1,0 +1,115 @@
+"""Restates the scheduler's rules as what the solver takes: allowed nodes, caps and conflicts."""
+
+import itertools
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from fgpga_operator.api.spec import Spec
+from fgpga_operator.api.status import Reason
+from fgpga_operator.planning import storage
+from fgpga_operator.planning.caps import replica_caps
+from fgpga_operator.planning.member import Member
+from fgpga_operator.planning.members import UnplannableError
+from fgpga_operator.planning.scheduling import Occupancy, ports_clash
+from fgpga_operator.snapshot.cluster import Snapshot
+from fgpga_operator.snapshot.objects import Node
+
+_MOST_SEATS = 5000
+
+
+class Limits(NamedTuple):
+    allowed: frozenset[str]
+    per_node: int
+    per_zone: Mapping[str, int]
+
+    def admit(self, snapshot: Snapshot, counts: Mapping[str, int]) -> bool:
+        if not counts.keys() <= self.allowed:
+            return False
+        by_zone: Counter[str] = Counter()
+        for node, count in counts.items():
+            by_zone[snapshot.nodes[node].zone] += count
+        return all(0 < count <= self.per_node for count in counts.values()) and all(
+            count <= self.per_zone[zone] for zone, count in by_zone.items()
+        )
+
+
+def limits_of(
+    snapshot: Snapshot, spec: Spec, member: Member, others: Occupancy, from_rest: bool = False
+) -> Limits:
+    """`others` holds the pods that stay. `from_rest` leaves out nodes that no move could reach."""
+    sample, rules = member.sample, member.sample.rules
+    judge = others.judge(replace(sample, rules=replace(rules, spread=())), room=False)
+    volumes = storage.reach(snapshot, member)
+    allowed = [
+        node
+        for node in snapshot.nodes.values()
+        if spec.node_selector.items() <= node.labels.items()
+        and judge(node) is None
+        and all(spread.term.topology_key in node.labels for spread in rules.spread)
+        and (volumes.nodes is None or node.name in volumes.nodes)
+    ]
+    per_node, per_zone = replica_caps(snapshot, member, spec.spread, allowed, volumes.quotas)
+    if from_rest and (rules.anti_affinity or rules.spread):
+        # A Deployment's replacement is scheduled while the pod that it replaces is still there.
+        judge = others.with_pods(*map(replace, member.pods)).judge(sample, room=False)
+        allowed = [node for node in allowed if node.name in member.current or not judge(node)]
+    return Limits(frozenset(node.name for node in allowed), per_node, per_zone)
+
+
+def conflicts(snapshot: Snapshot, members: Sequence[Member]) -> Iterator[tuple[Member, Member]]:
+    """The pairs that cannot share a node."""
+    ruled = {m.name: m for m in members if m.sample.rules.ports or m.sample.rules.anti_affinity}
+    plain = [member for member in members if member.name not in ruled]
+    pairs = itertools.chain(
+        itertools.combinations(ruled.values(), 2), itertools.product(ruled.values(), plain)
+    )
+    for a, b in pairs:
+        if ports_clash(a.sample.rules, b.sample.rules) or any(
+            snapshot.selects(term, other.sample)
+            for one, other in ((a, b), (b, a))
+            for term in one.sample.rules.anti_affinity
+        ):
+            yield a, b
+
+
+def seat(
+    snapshot: Snapshot, spec: Spec, members: Sequence[Member], others: Occupancy
+) -> tuple[dict[str, Counter[str]], Occupancy]:
+    """Choose nodes, one replica at a time, for entangled members that have no pod yet."""
+    seats: dict[str, Counter[str]] = {}
+    waiting = list(members)
+    while waiting:
+        # One that requires affinity to another must come after it.
+        for member in waiting:
+            if seated := _seat_one(snapshot, spec, member, others):
+                seats[member.name], others = seated
+                waiting.remove(member)
+                break
+        else:
+            message = f"No node suits every replica of {waiting[0].name} and its required rules."
+            raise UnplannableError(Reason.DOES_NOT_FIT, message)
+    return seats, others
+
+
+def _seat_one(
+    snapshot: Snapshot, spec: Spec, member: Member, others: Occupancy
+) -> tuple[Counter[str], Occupancy] | None:
+    limits, seats = limits_of(snapshot, spec, member, others), Counter[str]()
+    if member.workload.replicas > _MOST_SEATS:
+        return None
+
+    def preference(node: Node) -> tuple[bool, float]:
+        keeps_caps = limits.admit(snapshot, seats + Counter([node.name]))
+        return keeps_caps, others.free(node, "cpu")
+
+    for _ in range(member.workload.replicas):
+        judge = others.judge(member.sample)
+        nodes = [snapshot.nodes[name] for name in sorted(limits.allowed)]
+        best = max((node for node in nodes if not judge(node)), key=preference, default=None)
+        if best is None:
+            return None
+        seats[best.name] += 1
+        others = others.with_pod_at(member.sample, best.name)
+    return seats, others

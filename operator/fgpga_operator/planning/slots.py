@@ -1,0 +1,89 @@
+"""Gives gated pods their nodes."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from fgpga import Placement
+from fgpga_operator.api import names
+from fgpga_operator.planning.itinerary import expected_occupancy
+from fgpga_operator.planning.limits import limits_of
+from fgpga_operator.planning.member import Member
+from fgpga_operator.planning.moves import count_on
+from fgpga_operator.planning.pricing import Tariff
+from fgpga_operator.planning.scene import Scene
+from fgpga_operator.planning.scheduling import Judge
+from fgpga_operator.snapshot.objects import Node, Pod
+
+
+class Assignment(NamedTuple):
+    pod: Pod
+    node: Node | None
+    """None leaves the choice to the scheduler."""
+
+
+def assign(scene: Scene, placement: Placement, impatient: Collection[str]) -> Iterator[Assignment]:
+    """A pod whose slots cannot take it yet is left gated, unless its UID is in `impatient`."""
+    waiting = [member for member in scene.members if member.gated and member.steered]
+    expected = expected_occupancy(scene.snapshot, but={m.workload.key for m in waiting})
+    # The scheduler does not count a pod towards affinity or spread until it is bound.
+    bound = expected.without(pod for m in scene.members for pod in m.pods if not pod.node)
+    for member in waiting:
+        siblings = [pod for pod in member.pods if pod.is_replica]
+        for pod in sorted(member.gated, key=lambda pod: pod.name):
+            taken = Counter(p.site or "" for p in siblings if _is_same_revision(p, pod))
+            slots = _slots(scene, member, placement.get(member.name, {}), taken, siblings)
+            judge, is_impatient = expected.judge(pod), pod.uid in impatient
+            judge_now = judge if is_impatient else bound.judge(pod, room=False)
+            node = next((n for n in slots if not judge(n) and not judge_now(n)), None)
+            if node is None and slots and not is_impatient:
+                continue
+            node = node or _next_best(scene, member, placement, taken, judge)
+            if not is_impatient and (node is None or judge_now(node)):
+                continue
+            if node:
+                siblings.append(replace(pod, node=node.name))
+                expected = expected.with_pods(siblings[-1])
+            yield Assignment(pod, node)
+
+
+def _is_same_revision(a: Pod, b: Pod) -> bool:
+    """In a Deployment's rollout, the new ReplicaSet fills the plan beside the old one."""
+    return a.labels.get(names.HASH_LABEL) == b.labels.get(names.HASH_LABEL)
+
+
+def _slots(
+    scene: Scene,
+    member: Member,
+    planned: Mapping[str, int],
+    taken: Counter[str],
+    siblings: Sequence[Pod],
+) -> list[Node]:
+    """The free ones. Those in the zones with the fewest replicas come first."""
+    nodes = scene.snapshot.nodes
+    for move in scene.graph.progress.moves:
+        is_awaited = count_on(move.target, siblings) <= move.on_target_before
+        if move.component == member.name and is_awaited and move.target in nodes:
+            return [nodes[move.target]]
+    in_zone = Counter(nodes[name].zone for name in taken.elements())
+    free = (nodes[name] for name in Counter(planned) - taken if name in nodes)
+    return sorted(free, key=lambda node: (in_zone[node.zone], taken[node.name], node.name))
+
+
+def _next_best(
+    scene: Scene, member: Member, placement: Placement, taken: Counter[str], judge: Judge
+) -> Node | None:
+    """The node nearest to the member's peers that can take a pod and keeps the graph's rules."""
+    snapshot = scene.snapshot
+    limits = scene.limits.get(member.name) or limits_of(
+        snapshot, scene.spec, member, scene.staying.without(member.pods)
+    )
+    peers = {**scene.current, **placement}
+    tariff = Tariff(scene, limits.allowed.union(*peers.values()))
+    pull = tariff.pull(member.name, peers)
+    kept = Counter({name: count for name, count in taken.items() if name in limits.allowed})
+    for name in sorted(limits.allowed, key=lambda name: (pull[tariff.index[name]], name)):
+        if limits.admit(snapshot, kept + Counter([name])) and not judge(snapshot.nodes[name]):
+            return snapshot.nodes[name]
+    return None

@@ -1,0 +1,55 @@
+"""A plan as Kustomize patches, for placement that lives in Git."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import yaml
+
+from fgpga_operator.api import names
+from fgpga_operator.api.affinity import PREFERRED, preferred_term
+from fgpga_operator.planning.plan import Plan
+from fgpga_operator.report.output import Preview
+from fgpga_operator.snapshot.cluster import Snapshot
+
+_HEADER = "# Save this file and list it in kustomization.yaml:  patches: [{path: FILE}]\n"
+_SIGNATURE = {"key": f"{names.GROUP}/exported", "operator": "DoesNotExist"}
+
+
+def render_patches(snapshot: Snapshot, results: Sequence[Preview]) -> str:
+    patches = [patch for result in results for patch in _patches(snapshot, result)]
+    return _HEADER + yaml.safe_dump_all(patches, sort_keys=False)
+
+
+def _patches(snapshot: Snapshot, result: Preview) -> Iterator[dict[str, Any]]:
+    graph, plan, _ = result
+    if not isinstance(plan, Plan):
+        return
+    for key, component in sorted(graph.components.items()):
+        counts, workload = plan.placement.get(component.name), snapshot.workloads[key]
+        if not counts or component.name in plan.pinned:
+            continue
+        # A patch replaces this list whole, so it repeats the user's own terms.
+        own = [term for term in workload.preferences if not _is_exported(term)]
+        hostnames = sorted(snapshot.nodes[name].hostname for name in counts)
+        affinity = {"nodeAffinity": {PREFERRED: [*own, _exported(hostnames)]}}
+        namespace = {"namespace": key.namespace} if workload.names_namespace else {}
+        yield {
+            "apiVersion": "apps/v1",
+            "kind": key.kind,
+            "metadata": {"name": key.name, **namespace},
+            "spec": {"template": {"spec": {"affinity": affinity}}},
+        }
+
+
+def _exported(hostnames: Sequence[str]) -> dict[str, Any]:
+    """An expression that is always true tells the term from a user's own."""
+    term = preferred_term(hostnames)
+    term["preference"]["matchExpressions"].append(dict(_SIGNATURE))
+    return term
+
+
+def _is_exported(term: Any) -> bool:
+    try:
+        return _SIGNATURE in term["preference"]["matchExpressions"]
+    except (KeyError, TypeError):
+        return False

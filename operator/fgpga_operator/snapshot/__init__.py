@@ -1,0 +1,1 @@
+"""Everything that planning knows about a cluster at one moment, as immutable data."""

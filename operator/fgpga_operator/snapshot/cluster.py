@@ -1,0 +1,189 @@
+"""The records of one moment, with the indexes that planning needs."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cached_property
+from typing import Any, NamedTuple, TypeAlias, TypeVar
+
+from fgpga_operator.api import names
+from fgpga_operator.snapshot.objects import (
+    Budget,
+    Claim,
+    Graph,
+    GraphKey,
+    Namespace,
+    Node,
+    Pod,
+    Record,
+    Resources,
+    RuntimeClass,
+    Service,
+    Volume,
+    Workload,
+    WorkloadKey,
+)
+from fgpga_operator.snapshot.rules import PodTerm, selects
+
+RoundTrips: TypeAlias = Mapping[tuple[str, str], float]
+"""Milliseconds between two nodes, under their names in sorted order."""
+
+_Key = TypeVar("_Key", bound=Hashable)
+_Item = TypeVar("_Item")
+
+
+class Installation(NamedTuple):
+    """What the installer decided, and no graph can change."""
+
+    has_gate: bool = True
+    most_moves: int = 1_000_000
+    ungated_namespaces: frozenset[str] = names.SYSTEM_NAMESPACES
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    taken_at: datetime
+    nodes: Mapping[str, Node]
+    pods: tuple[Pod, ...]
+    workloads: Mapping[WorkloadKey, Workload]
+    graphs: Mapping[GraphKey, Graph]
+    """Oldest first."""
+    services: Mapping[str, list[Service]]
+    budgets: Mapping[str, list[Budget]]
+    """By namespace, as are the services."""
+    claims: Mapping[tuple[str, str], Claim]
+    volumes: Mapping[str, Volume]
+    runtime_classes: Mapping[str, RuntimeClass]
+    namespaces: Mapping[str, Namespace]
+    round_trips: RoundTrips = field(default_factory=dict)
+    installation: Installation = field(default_factory=Installation)
+
+    def pods_of(self, workload: Workload) -> tuple[Pod, ...]:
+        if owned := self._pods_by_controller.get(workload.key):
+            return tuple(owned)
+        # Pods in a hand-written file seldom have owner references. A live one without is bare.
+        loose = self._pods_by_controller.get(workload.key.namespace, ())
+        return tuple(
+            pod
+            for pod in loose
+            if not pod.uid and workload.selector and selects(workload.selector, pod.labels)
+        )
+
+    def pods_selected_by(self, term: PodTerm) -> list[Pod]:
+        if term not in self._selections:
+            self._selections[term] = [
+                pod
+                for namespace, pods in self.pods_by_namespace.items()
+                if self.covers(term, namespace)
+                for pod in pods
+                if selects(term.selector, pod.labels)
+            ]
+        return self._selections[term]
+
+    def selects(self, term: PodTerm, pod: Pod) -> bool:
+        return self.covers(term, pod.namespace) and selects(term.selector, pod.labels)
+
+    def covers(self, term: PodTerm, namespace: str) -> bool:
+        known = self.namespaces.get(namespace)
+        labels = {"kubernetes.io/metadata.name": namespace, **(known.labels if known else {})}
+        return namespace in term.namespaces or selects(term.namespace_selector, labels)
+
+    @cached_property
+    def owners(self) -> Mapping[WorkloadKey, Graph]:
+        return owners_of(self.graphs.values(), self.namespaces)
+
+    @cached_property
+    def pods_by_namespace(self) -> Mapping[str, list[Pod]]:
+        return _grouped(self.pods, lambda pod: pod.namespace)
+
+    @cached_property
+    def pods_by_site(self) -> Mapping[str | None, list[Pod]]:
+        return _grouped(self.pods, lambda pod: pod.site)
+
+    @cached_property
+    def marked(self) -> Mapping[GraphKey | None, list[Pod]]:
+        """The pods that each graph has orphaned or ranked."""
+        staying = (pod for pod in self.pods if not pod.terminating)
+        return _grouped(staying, lambda pod: pod.orphaned_by or pod.ranked_by)
+
+    @cached_property
+    def repellers(self) -> Mapping[PodTerm, list[Pod]]:
+        """Each term of required anti-affinity, with the pods that carry it."""
+        return _by_term(self.pods, lambda pod: pod.rules.anti_affinity)
+
+    @cached_property
+    def followers(self) -> Mapping[PodTerm, list[Pod]]:
+        """Each term of required affinity, with the pods that carry it."""
+        return _by_term(self.pods, lambda pod: pod.rules.affinity)
+
+    @cached_property
+    def requested(self) -> Mapping[str, Resources]:
+        """What the pods on each node request, and those nominated for it."""
+        totals: dict[str, dict[str, float]] = {name: {} for name in self.nodes}
+        for pod in self.pods:
+            if (total := totals.get(pod.site or "")) is not None:
+                for resource, amount in pod.requests.items():
+                    total[resource] = total.get(resource, 0.0) + amount
+        return totals
+
+    @cached_property
+    def _selections(self) -> dict[PodTerm, list[Pod]]:
+        return {}
+
+    @cached_property
+    def _pods_by_controller(self) -> Mapping[WorkloadKey | str, list[Pod]]:
+        """Pods without a controller are listed under their namespace."""
+        return _grouped(self.pods, lambda pod: pod.controller or pod.namespace)
+
+
+def assemble(records: Iterable[Record], taken_at: datetime, **measured: Any) -> Snapshot:
+    kinds: dict[type, list[Any]] = defaultdict(list, _grouped(records, type))
+    return Snapshot(
+        taken_at=taken_at,
+        nodes={node.name: node for node in sorted(kinds[Node], key=lambda node: node.name)},
+        pods=tuple(kinds[Pod]),
+        workloads={workload.key: workload for workload in kinds[Workload]},
+        graphs={graph.key: graph for graph in sorted(kinds[Graph], key=lambda g: g.seniority)},
+        services=_grouped(kinds[Service], lambda service: service.namespace),
+        budgets=_grouped(kinds[Budget], lambda budget: budget.namespace),
+        claims={(claim.namespace, claim.name): claim for claim in kinds[Claim]},
+        volumes={volume.name: volume for volume in kinds[Volume]},
+        runtime_classes={runtime.name: runtime for runtime in kinds[RuntimeClass]},
+        namespaces={namespace.name: namespace for namespace in kinds[Namespace]},
+        **measured,
+    )
+
+
+def owners_of(
+    graphs: Iterable[Graph], namespaces: Mapping[str, Namespace]
+) -> Mapping[WorkloadKey, Graph]:
+    """Of the graphs that name a workload and have the right to change it, the oldest."""
+    owners: dict[WorkloadKey, Graph] = {}
+    for graph in sorted(graphs, key=lambda graph: graph.seniority):
+        for key in graph.components:
+            if may_change(graph, key.namespace, namespaces):
+                owners.setdefault(key, graph)
+    return owners
+
+
+def may_change(graph: Graph, namespace: str, namespaces: Mapping[str, Namespace]) -> bool:
+    home = graph.key.namespace
+    return namespace == home or (namespace in namespaces and home in namespaces[namespace].grants)
+
+
+def _grouped(items: Iterable[_Item], key: Callable[[_Item], _Key]) -> dict[_Key, list[_Item]]:
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return dict(groups)
+
+
+def _by_term(
+    pods: Iterable[Pod], terms: Callable[[Pod], Iterable[PodTerm]]
+) -> dict[PodTerm, list[Pod]]:
+    carriers = defaultdict(list)
+    for pod in pods:
+        for term in terms(pod):
+            carriers[term].append(pod)
+    return dict(carriers)
