@@ -61,7 +61,7 @@ def build_diktyo():
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     binary = cache / "fgpga" / source.name
     if not binary.exists():
-        build = "go", "build", "-o", binary, "./cmd/scheduler"
+        build = "go", "build", "-o", binary, Path(__file__).with_name("diktyo") / "main.go"
         subprocess.run(build, cwd=source, check=True, env=os.environ | {"CGO_ENABLED": "0"})
     return source, binary
 

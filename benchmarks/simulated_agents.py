@@ -7,11 +7,10 @@ import threading
 from aiohttp import web
 
 from e2e.harness import install
-from fgpga_operator.probe.peers import ROUND_TRIP_METRIC
+from fgpga_operator.probe.peers import ROUND_TRIP_METRIC, fixed_peers
 from tests.objects import ZONE
 
 _PORT = 9797
-_PEERS = 12
 
 
 @contextlib.contextmanager
@@ -22,7 +21,7 @@ def noisy_agents(cluster, noise, rng):
     }
     pods = install.chart_pods(cluster, "probe")
     node_at = {pod["status"]["podIP"]: pod["spec"]["nodeName"] for pod in pods}
-    peers = {node: rng.sample(sorted(zone), min(_PEERS, len(zone))) for node in zone}
+    peers = fixed_peers(zone)
 
     async def metrics(request):
         node = node_at[request.transport.get_extra_info("sockname")[0]]

@@ -5,7 +5,6 @@ from collections import Counter, defaultdict
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from e2e.harness.cluster import fetch
 from e2e.harness.processes import wait_until
 from tests.objects import ZONE, graph, workload
 
@@ -160,7 +159,7 @@ class Application:
         return Counter(event["reason"] for event in events)
 
     def fetch(self, url):
-        return fetch(url)
+        return self.cluster.fetch(url)
 
     def metric(self, name, **labels):
         """The values of a metric's series that have these labels."""

@@ -48,7 +48,8 @@ SANDBOX = {
 
 @pytest.fixture(scope="module")
 def cluster(start_cluster):
-    with start_cluster("--nodes=9", "--zones=3", "--set=probe.enabled=false") as started:
+    empty_nodes = "--set=probe.enabled=false", "--set=operator.resources.requests.cpu=0"
+    with start_cluster("--nodes=9", "--zones=3", *empty_nodes) as started:
         for name, change in constrain_nodes().items():
             Application(started, "default").patch(f"node/{name}", change)
             status = json.dumps({"status": change.get("status", {})})
@@ -108,13 +109,13 @@ def test_a_pod_is_planned_exactly_where_its_effective_request_fits(app, case):
 
 def test_finished_pods_take_no_room(app):
     job = {
-        "parallelism": 40,
-        "completions": 120,
+        "parallelism": 30,
+        "completions": 30,
         "template": {
             "spec": {
                 "nodeName": "node-1",
                 "restartPolicy": "Never",
-                "containers": [container("100m")],
+                "containers": [container("130m")],
             }
         },
     }

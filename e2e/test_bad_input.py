@@ -18,7 +18,8 @@ def test_the_api_server_refuses(cluster, case):
 
 def test_the_api_server_takes_the_shipped_files(cluster):
     example = ROOT / "operator/fgpga_operator/example"
-    for path in ROOT / "manifests", example / "graph.yaml", example / "workloads.yaml":
+    cluster.kubectl("replace", "--dry-run=server", "-f", ROOT / "manifests/install.yaml")
+    for path in ROOT / "manifests/examples", example / "graph.yaml", example / "workloads.yaml":
         cluster.kubectl("apply", "--dry-run=server", "--recursive", "-f", path)
 
 
@@ -84,7 +85,7 @@ def test_a_refused_patch_is_reported_and_retried(app):
 def test_live_plan_names_a_missing_graph(app):
     result = app.cluster.run("fgpga", "plan", "-n", app.namespace, "nope", check=False)
     assert result.returncode == 2
-    assert f"{app.namespace}/nope" in result.stderr
+    assert f"nope in namespace {app.namespace}" in result.stderr
 
 
 @pytest.mark.parametrize(

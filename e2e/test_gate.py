@@ -138,7 +138,7 @@ def test_gates_left_by_a_dead_operator_are_lifted_by_the_next_or_by_release(app,
         app.apply(pod("second", None, schedulingGates=[*GATE, {"name": "theirs"}]))
     wait_until(
         lambda: (
-            app.pods("second")["second-on-None"]["spec"]["schedulingGates"] == [{"name": "theirs"}]
+            app.pods("second")["second-on-none"]["spec"]["schedulingGates"] == [{"name": "theirs"}]
         ),
         "our gate alone to be lifted",
     )

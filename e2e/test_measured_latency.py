@@ -1,30 +1,17 @@
 """Real probe agents in network namespaces find a slow node that labels do not reveal."""
 
-import json
-import subprocess
-import sys
-
 import pytest
 
 from e2e.application import Application
 from e2e.harness import install
-from e2e.harness.cluster import NAMESPACE, ROOT
+from e2e.harness.cluster import NAMESPACE
 from e2e.harness.network import HUB_ADDRESS, Network
 from e2e.harness.processes import wait_until
-from fgpga_operator.observe.latency import parse_round_trips
+from fgpga_operator.latency.agents import parse_round_trips
 from tests.objects import graph
 
 DELAY_MS = 10
 SLOW = "node-2"
-
-
-class NamespacedApplication(Application):
-    def fetch(self, url):
-        script = (
-            "import sys; from e2e.harness.cluster import fetch; print(fetch(sys.argv[1]) or '')"
-        )
-        command = [*self.cluster.enter, sys.executable, "-c", script, url]
-        return subprocess.run(command, capture_output=True, text=True, check=True, cwd=ROOT).stdout
 
 
 @pytest.fixture
@@ -40,33 +27,10 @@ def app(network, start_cluster):
         "--zones=1",
         f"--api-address={HUB_ADDRESS}",
         "--set=probe.intervalSeconds=1",
+        "--set=operator.replanIntervalSeconds=2",
     )
     with start_cluster(*options, enter=network.hub) as cluster:
-        yield NamespacedApplication(cluster, "default")
-
-
-def start_agents(cluster, network):
-    """Give each of the DaemonSet's pods a host, and run its container there."""
-    addresses = {}
-    for pod in install.chart_pods(cluster, "probe"):
-        node, name = pod["spec"]["nodeName"], pod["metadata"]["name"]
-        addresses[node], host = network.add_host(DELAY_MS if node == SLOW else 0)
-        status = json.dumps(
-            {"status": {"podIP": addresses[node], "podIPs": [{"ip": addresses[node]}]}}
-        )
-        cluster.kubectl(
-            "patch",
-            "pod",
-            name,
-            "-n",
-            NAMESPACE,
-            "--subresource=status",
-            "--type=merge",
-            "-p",
-            status,
-        )
-        install.run_pod(cluster, f"probe-{node}", pod, enter=host)
-    return addresses
+        yield Application(cluster, "default")
 
 
 def test_the_plan_avoids_a_node_that_only_measurement_shows_to_be_slow(app, network):
@@ -77,10 +41,11 @@ def test_the_plan_avoids_a_node_that_only_measurement_shows_to_be_slow(app, netw
     assert (status["latencyCoveragePercent"], status["movesLeft"]) == (0, 0)
     assert app.placement()["db"] == {SLOW: 1}
 
-    addresses = start_agents(app.cluster, network)
+    hosts = {f"node-{k}": network.add_host(DELAY_MS * (f"node-{k}" == SLOW)) for k in range(1, 5)}
+    install.start_agents(app.cluster, hosts)
 
     wait_until(lambda: app.metric("fgpga_latency_coverage_ratio") == [1], "every pair's figure")
-    url = f"http://{addresses['node-1']}:9797/metrics"
+    url = f"http://{hosts['node-1'][0]}:9797/metrics"
     measured = wait_until(
         lambda: len(ms := parse_round_trips(app.fetch(url))) == 3 and ms, "node-1"
     )
@@ -94,3 +59,14 @@ def test_the_plan_avoids_a_node_that_only_measurement_shows_to_be_slow(app, netw
         SLOW not in counts for counts in (*status["placement"].values(), *app.placement().values())
     )
     assert status["currentCost"] < 100 * DELAY_MS
+
+    # Its figures outlive its agent and the operator, and `fgpga plan` reads them too.
+    wait_until(
+        lambda: "binaryData" in app.cluster.get("-n", NAMESPACE, "cm/fgpga-latency"), "storing"
+    )
+    for name in f"probe-{SLOW}", "operator":
+        app.cluster.processes.stop(name)
+    install.start_operator(app.cluster)
+    app.wait_for_passes(1)
+    assert app.status()["latencyCoveragePercent"] == 100
+    assert "measured between all nodes" in app.cluster.run("fgpga", "plan").stdout

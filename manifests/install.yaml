@@ -44,6 +44,19 @@ metadata:
   namespace: "fgpga-system"
 
 ---
+# Source: fgpga/templates/latency.yaml
+# The operator keeps its round trips here, for its next start and for `fgpga plan`.
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: fgpga-latency
+  namespace: "fgpga-system"
+  labels:
+    app.kubernetes.io/name: fgpga
+    app.kubernetes.io/instance: "fgpga"
+    app.kubernetes.io/component: latency
+
+---
 # Source: fgpga/templates/crd.yaml
 # Generated from fgpga_operator.api by `make generate`. Do not edit.
 apiVersion: apiextensions.k8s.io/v1
@@ -144,12 +157,19 @@ spec:
                 - CrossZoneTraffic
                 type: string
               trafficUnit:
-                default: Requests
-                description: What a flow's weight counts, per second.
                 enum:
                 - Requests
                 - Bytes
                 type: string
+                description: What a flow's weight counts, per second. Defaults to Requests, or to Bytes
+                  for a trafficSource that has nothing else.
+              crossZonePrice:
+                default: 0.02
+                description: The price of one GB that crosses a zone, both sides together, for the bill
+                  in status.
+                maximum: 1000000.0
+                minimum: 0
+                type: number
               components:
                 description: Settings for components. A name that is only in flows is the Deployment of
                   that name.
@@ -207,7 +227,8 @@ spec:
                 - name
                 x-kubernetes-list-type: map
               flows:
-                description: Who calls whom, and how much.
+                description: Who calls whom, and how much. A flow here takes the place of its measured
+                  one.
                 items:
                   properties:
                     from:
@@ -226,6 +247,10 @@ spec:
                       maximum: 1000000000000000.0
                       minimum: 0
                       type: number
+                    guessed:
+                      type: boolean
+                      description: The weight only says that the call exists, so a measured one takes
+                        its place.
                   required:
                   - from
                   - to
@@ -233,6 +258,75 @@ spec:
                   type: object
                 maxItems: 50000
                 type: array
+              trafficSource:
+                properties:
+                  preset:
+                    enum:
+                    - Istio
+                    - Linkerd
+                    - Hubble
+                    - Beyla
+                    - Caretta
+                    - ServiceGraph
+                    type: string
+                    description: Whose series to read from the installer's Prometheus. Beyla also reads
+                      OBI's.
+                  query:
+                    maxLength: 4096
+                    minLength: 1
+                    type: string
+                    description: PromQL for traffic per second, if the installer allows it. $namespace
+                      and $window are filled in.
+                  labels:
+                    properties:
+                      from:
+                        default: from
+                        description: The label that names the calling workload, Service or pod.
+                        maxLength: 128
+                        pattern: ^[a-zA-Z_][a-zA-Z0-9_]*$
+                        type: string
+                      to:
+                        default: to
+                        description: The label that names the one that is called.
+                        maxLength: 128
+                        pattern: ^[a-zA-Z_][a-zA-Z0-9_]*$
+                        type: string
+                      fromNamespace:
+                        default: from_namespace
+                        description: The label of the caller's namespace. Without it, the graph's is assumed.
+                        maxLength: 128
+                        pattern: ^[a-zA-Z_][a-zA-Z0-9_]*$
+                        type: string
+                      toNamespace:
+                        default: to_namespace
+                        description: The label of the callee's namespace.
+                        maxLength: 128
+                        pattern: ^[a-zA-Z_][a-zA-Z0-9_]*$
+                        type: string
+                    type: object
+                    description: Which of the query's labels name the two ends.
+                  window:
+                    default: 30m
+                    description: The time to average over, from 1s to 168h. At least eight scrapes.
+                    maxLength: 32
+                    pattern: ^(0|([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+)$
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be from 1s to 168h
+                      rule: duration(self) >= duration('1s') && duration(self) <= duration('168h')
+                  scope:
+                    default: Namespace
+                    description: Namespace makes a component of every measured workload in the graph's
+                      namespace. With Listed, those that the spec does not name only attract the others.
+                    enum:
+                    - Namespace
+                    - Listed
+                    type: string
+                type: object
+                x-kubernetes-validations:
+                - message: needs either preset or query
+                  rule: has(self.preset) != has(self.query)
+                description: Measures the flows with Prometheus.
               spread:
                 default: Zones
                 description: Zones plans at most half of a component's replicas, rounded up, in any zone
@@ -361,7 +455,7 @@ spec:
                     type: string
                     x-kubernetes-validations:
                     - message: must be from 1ms to 10m
-                      rule: duration(self) >= duration('1ms') && duration(self) <= duration('600s')
+                      rule: duration(self) >= duration('1ms') && duration(self) <= duration('10m')
                   seed:
                     default: 0
                     description: Seeds the search's random numbers.
@@ -370,9 +464,14 @@ spec:
                     type: integer
                 type: object
                 description: How the plan is searched for.
-            required:
-            - flows
             type: object
+            x-kubernetes-validations:
+            - message: needs flows or trafficSource
+              rule: has(self.flows) || has(self.trafficSource)
+            - message: 'trafficUnit: Hubble and ServiceGraph have only Requests, Beyla and Caretta Bytes'
+              rule: '!has(self.trafficUnit) || !has(self.trafficSource) || !has(self.trafficSource.preset)
+                || !(self.trafficSource.preset in (self.trafficUnit == ''Bytes'' ? [''Hubble'', ''ServiceGraph'']
+                : [''Beyla'', ''Caretta'']))'
             description: The traffic, and the rules for placing its ends.
           status:
             properties:
@@ -407,6 +506,117 @@ spec:
                   type: string
                 type: object
                 description: The components that are left where they are, and why.
+              monthlyCrossZoneBill:
+                properties:
+                  current:
+                    type: number
+                    description: Where the pods are.
+                  planned:
+                    description: Under the plan.
+                    type: number
+                required:
+                - planned
+                type: object
+                description: What traffic between zones costs in 730 hours at crossZonePrice, if the unit
+                  is Bytes.
+              preferSameZone:
+                items:
+                  properties:
+                    component:
+                      description: A component whose Service spreads calls over zones.
+                      type: string
+                    saving:
+                      description: The traffic per second that would no longer cross a zone.
+                      type: number
+                    monthlySaving:
+                      type: number
+                      description: What that is worth, if the unit is Bytes.
+                    busiestReplica:
+                      description: The load on its busiest replica, as a multiple of an even share.
+                      type: number
+                  required:
+                  - component
+                  - saving
+                  - busiestReplica
+                  type: object
+                type: array
+                description: 'What trafficDistribution: PreferSameZone would do for the planned placement.'
+              traffic:
+                properties:
+                  basis:
+                    description: Identifies the source and unit that it was measured with.
+                    type: string
+                  state:
+                    description: The reason of the condition TrafficCurrent.
+                    type: string
+                  message:
+                    type: string
+                    description: What is wrong, or why the flows are not the latest reading's.
+                  since:
+                    description: When the state began.
+                    format: date-time
+                    type: string
+                  adoptedAt:
+                    format: date-time
+                    type: string
+                    description: When the flows were last replaced. Readings that differ little leave
+                      them as they are.
+                  peak:
+                    description: The recent peak of all traffic at that time, against which a lull is
+                      told.
+                    type: number
+                  workloads:
+                    description: The ends of the flows.
+                    items:
+                      properties:
+                        kind:
+                          description: The workload's kind.
+                          type: string
+                        namespace:
+                          description: Its namespace.
+                          type: string
+                        name:
+                          description: Its name.
+                          type: string
+                      required:
+                      - kind
+                      - namespace
+                      - name
+                      type: object
+                    type: array
+                  flows:
+                    description: The last good traffic.
+                    items:
+                      properties:
+                        from:
+                          description: The caller's position in workloads.
+                          minimum: 0
+                          type: integer
+                        to:
+                          description: The callee's position in workloads.
+                          minimum: 0
+                          type: integer
+                        weight:
+                          description: Traffic per second.
+                          minimum: 0
+                          type: number
+                      required:
+                      - from
+                      - to
+                      - weight
+                      type: object
+                    type: array
+                  unmatched:
+                    description: The busiest names in the source that match no workload.
+                    items:
+                      type: string
+                    type: array
+                required:
+                - basis
+                - state
+                - since
+                type: object
+                description: What the trafficSource has measured.
               progress:
                 properties:
                   generation:
@@ -571,11 +781,12 @@ spec:
                 description: How far the plan has been carried out. A restarted operator resumes from
                   it.
               conditions:
-                description: Ready (nothing is left to do for this generation), Planned and Applied.
+                description: Ready (nothing is left to do for this generation), Planned, Applied and,
+                  with a trafficSource, TrafficCurrent.
                 items:
                   properties:
                     type:
-                      description: Ready, Planned or Applied.
+                      description: Ready, Planned, Applied or TrafficCurrent.
                       type: string
                     status:
                       description: Whether the condition holds.
@@ -691,6 +902,24 @@ subjects:
     namespace: "fgpga-system"
 
 ---
+# Source: fgpga/templates/latency.yaml
+apiVersion: rbac.authorization.k8s.io/v1
+kind: Role
+metadata:
+  name: fgpga-latency
+  labels:
+    app.kubernetes.io/name: fgpga
+    app.kubernetes.io/instance: "fgpga"
+    app.kubernetes.io/component: latency
+    app.kubernetes.io/version: "0.1.0"
+  namespace: "fgpga-system"
+rules:
+  - apiGroups: [""]
+    resources: [configmaps]
+    resourceNames: [fgpga-latency]
+    verbs: [get, patch]
+
+---
 # Source: fgpga/templates/probe.yaml
 apiVersion: rbac.authorization.k8s.io/v1
 kind: Role
@@ -726,6 +955,24 @@ rules:
     resources: [secrets]
     resourceNames: [fgpga-webhook]
     verbs: [get, patch]
+
+---
+# Source: fgpga/templates/latency.yaml
+apiVersion: rbac.authorization.k8s.io/v1
+kind: RoleBinding
+metadata:
+  name: fgpga-latency
+  labels:
+    app.kubernetes.io/name: fgpga
+    app.kubernetes.io/instance: "fgpga"
+    app.kubernetes.io/component: latency
+    app.kubernetes.io/version: "0.1.0"
+  namespace: "fgpga-system"
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: fgpga-latency}
+subjects:
+  - kind: ServiceAccount
+    name: fgpga-operator
+    namespace: "fgpga-system"
 
 ---
 # Source: fgpga/templates/probe.yaml

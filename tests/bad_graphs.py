@@ -22,6 +22,15 @@ BAD_GRAPHS = {
         "windows[0].start",
     ),
     "no flows": (_without("flows"), "flows"),
+    "source without preset": (graph(_FLOW, trafficSource={}), "preset or query"),
+    "address in a graph": (
+        graph(_FLOW, trafficSource={"preset": "Istio", "url": "http://127.0.0.1:1"}),
+        "url",
+    ),
+    "unit that the source lacks": (
+        graph(_FLOW, trafficSource={"preset": "Hubble"}, trafficUnit="Bytes"),
+        "trafficUnit",
+    ),
     "unknown mode": (graph(_FLOW, mode="Magic"), "mode"),
     "name that is no workload's": (graph(("../web", "db", 1)), "flows[0].from"),
     "unknown kind": (

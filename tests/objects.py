@@ -45,7 +45,7 @@ def pod(app, on, cpu="1", name=None, phase="Running", **spec):
     return {
         "apiVersion": "v1",
         "kind": "Pod",
-        "metadata": {"name": name or f"{app}-on-{on}", "labels": {"app": app}},
+        "metadata": {"name": name or f"{app}-on-{on}".lower(), "labels": {"app": app}},
         "spec": {"nodeName": on, "containers": [container(cpu)], **spec},
         "status": {"phase": phase},
     }

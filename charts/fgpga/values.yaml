@@ -31,6 +31,27 @@ webhook:
   # For an operator that runs outside the cluster, such as https://127.0.0.1:8443/gate.
   url: ""
 
+prometheus:
+  # For graphs with a trafficSource. Include any path prefix, as in http://mimir/prometheus.
+  url: ""
+  # A Secret in the release's namespace with any of the keys token, username, password, ca.crt,
+  # tls.crt and tls.key.
+  credentialsSecret: ""
+  # Sent as X-Scope-OrgID.
+  tenant: ""
+  # Picks this cluster's series in a store that several share, such as {cluster: prod}.
+  labels: {}
+  intervalSeconds: 60
+  # Lets anyone who can write a graph run any query with these credentials.
+  allowCustomQueries: false
+
+# Either takes the probe's place.
+latency:
+  # Read Goldpinger's series from prometheus.url.
+  goldpinger: false
+  # Read Diktyo's NetworkTopology, given as namespace/name.
+  networkTopology: ""
+
 probe:
   # Without the probe, latency is estimated from zone and region labels.
   enabled: true

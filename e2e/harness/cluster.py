@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+import sys
 import urllib.request
 from pathlib import Path
 
@@ -41,6 +42,13 @@ class Cluster:
         if check and result.returncode:
             raise HarnessError(f"{program} {' '.join(map(str, arguments))}: {result.stderr}")
         return result
+
+    def fetch(self, url):
+        if not self.enter:
+            return fetch(url)
+        script = f"from e2e.harness.cluster import fetch; print(fetch({url!r}) or '', end='')"
+        command = [*self.enter, sys.executable, "-c", script]
+        return subprocess.check_output(command, text=True, cwd=ROOT) or None
 
     def kubectl(self, *arguments, **options):
         return self.run("kubectl", *arguments, **options)

@@ -3,9 +3,11 @@
 Each gets its pod's own arguments, environment and ServiceAccount, so missing RBAC fails a test.
 """
 
+import base64
+import json
 from urllib.parse import urlsplit
 
-from e2e.harness.cluster import NAMESPACE, ROOT, fetch
+from e2e.harness.cluster import NAMESPACE, ROOT
 from e2e.harness.processes import HarnessError, free_ports, wait_until
 
 
@@ -27,10 +29,21 @@ def chart_pods(cluster, component):
 def start_operator(cluster):
     port = urlsplit(cluster.metrics_url).port
     (pod,) = chart_pods(cluster, "operator")
-    run_pod(cluster, "operator", pod, "--address=127.0.0.1", f"--port={port}")
+    run_pod(cluster, "operator", pod, "--address=127.0.0.1", f"--port={port}", enter=cluster.enter)
     ready = f"http://127.0.0.1:{port}/readyz"
     # On a machine's first run, this includes compiling the solver.
-    cluster.processes.wait_for("operator", lambda: fetch(ready), seconds=300)
+    cluster.processes.wait_for("operator", lambda: cluster.fetch(ready), seconds=300)
+
+
+def start_agents(cluster, hosts):
+    """Runs each probe pod on its node's host, which is an address and a way to enter it."""
+    for pod in chart_pods(cluster, "probe"):
+        node, name = pod["spec"]["nodeName"], pod["metadata"]["name"]
+        address, enter = hosts[node]
+        status = json.dumps({"status": {"podIP": address, "podIPs": [{"ip": address}]}})
+        patch = "--subresource=status", "--type=merge", "-p", status
+        cluster.kubectl("patch", "pod", name, "-n", NAMESPACE, *patch)
+        run_pod(cluster, f"probe-{node}", pod, enter=enter)
 
 
 def uninstall_chart(cluster):
@@ -57,8 +70,31 @@ def run_pod(cluster, name, pod, *extra_arguments, enter=()):
     cluster.write_kubeconfig(kubeconfig, cluster.server, token.strip())
     (container,) = pod["spec"]["containers"]
     environment = {entry["name"]: _value(entry, pod) for entry in container.get("env", ())}
-    command = *enter, cluster.folder / "bin/fgpga", *container["args"], *extra_arguments
+    arguments = _with_secrets_mounted(cluster, pod, container)
+    command = *enter, cluster.folder / "bin/fgpga", *arguments, *extra_arguments
     cluster.processes.start(name, *command, KUBECONFIG=str(kubeconfig), **environment)
+
+
+def _with_secrets_mounted(cluster, pod, container):
+    """The arguments, pointing at folders that hold what a kubelet would have mounted."""
+    arguments, volumes = container["args"], {v["name"]: v for v in pod["spec"]["volumes"]}
+    for mount in container["volumeMounts"]:
+        if secret := volumes[mount["name"]].get("secret"):
+            folder = cluster.folder / "pki" / mount["name"]
+            folder.mkdir(exist_ok=True)
+            found = cluster.kubectl(
+                "get",
+                "secret",
+                secret["secretName"],
+                "-n",
+                NAMESPACE,
+                "-ojson",
+                "--ignore-not-found",
+            )
+            for key, value in json.loads(found.stdout or "{}").get("data", {}).items():
+                (folder / key).write_bytes(base64.b64decode(value))
+            arguments = [word.replace(mount["mountPath"], str(folder)) for word in arguments]
+    return arguments
 
 
 def _value(entry, pod):

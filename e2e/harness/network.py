@@ -31,11 +31,15 @@ class Network:
         for namespace in self._namespaces:
             subprocess.run(["ip", "netns", "delete", namespace], check=True)
 
-    def add_host(self, delay_ms=0):
+    def add_zone(self, name, delay_ms):
+        """Returns a bridge for `add_host`, behind a slow uplink."""
+        return self._add_delay(name, delay_ms, "hub")
+
+    def add_host(self, delay_ms=0, zone="hub"):
         """Returns its address and the command prefix that enters it. The delay is each way."""
         number = len(self._namespaces) + 1
         host, address = self._add_namespace(number), f"10.77.0.{number}"
-        bridge = self._add_delay(number, delay_ms) if delay_ms else "hub"
+        bridge = self._add_delay(number, delay_ms, zone) if delay_ms else zone
         _ip(
             self.hub,
             f"link add host{number} type veth peer name eth0 netns {self._namespaces[-1]}",
@@ -52,8 +56,8 @@ class Network:
         _ip(enter, "link set lo up")
         return enter
 
-    def _add_delay(self, number, delay_ms):
-        """A bridge that reaches the hub through wirefilter, which works without netem."""
+    def _add_delay(self, number, delay_ms, uplink):
+        """A bridge that reaches another through wirefilter, which works without netem."""
         bridge, near, far = f"slow{number}", f"near{number}", f"far{number}"
         _ip(
             self.hub,
@@ -62,7 +66,7 @@ class Network:
             f"tuntap add {near} mode tap",
             f"tuntap add {far} mode tap",
             f"link set {near} master {bridge} up",
-            f"link set {far} master hub up",
+            f"link set {far} master {uplink} up",
         )
         socket = self._folder / bridge
         # Both programs end when their standard input does.

@@ -2,9 +2,7 @@
 
 import json
 import os
-import sys
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +10,7 @@ import numpy as np
 from fgpga import fields
 from fgpga.errors import ProblemError
 from fgpga.problem import ROUTINGS, Ints, Problem
-from fgpga.text import decode, parse_json
+from fgpga.text import parse_json, read_text
 
 MAX_REPLICAS = 5_000_000
 
@@ -24,8 +22,7 @@ _COMPONENT_OPTIONS = frozenset(
 def read_problem(path: str | os.PathLike[str]) -> Problem:
     """Read a JSON file, plain or gzipped, or `-`. Raises ProblemError, naming file and field."""
     try:
-        raw = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
-        return parse_problem(parse_json(decode(raw)))
+        return parse_problem(parse_json(read_text(path)))
     except OSError as error:
         raise ProblemError(f"{path}: {error.strerror}") from None
     except json.JSONDecodeError as error:

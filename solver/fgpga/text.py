@@ -1,14 +1,18 @@
 """Turns the bytes of a user's file into text or JSON, however the file was saved."""
 
 import codecs
+import contextlib
 import gzip
 import io
 import json
+import os
+import sys
 import zlib
 from collections import Counter
-from typing import Any
+from pathlib import Path
+from typing import Any, BinaryIO
 
-MAX_UNPACKED_BYTES = 1 << 30
+MAX_BYTES = 1 << 30
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _BYTE_ORDER_MARKS = (
@@ -17,6 +21,12 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    """Of a file, or of standard input for `-`. Raises OSError or ValueError."""
+    with contextlib.nullcontext(sys.stdin.buffer) if path == "-" else Path(path).open("rb") as file:
+        return decode(_read_to_limit(file, "is larger than"))
 
 
 def decode(raw: bytes) -> str:
@@ -44,12 +54,17 @@ def parse_json(text: str) -> Any:
 
 def _gunzip(raw: bytes) -> bytes:
     try:
-        unpacked = gzip.GzipFile(fileobj=io.BytesIO(raw)).read(MAX_UNPACKED_BYTES + 1)
+        return _read_to_limit(gzip.GzipFile(fileobj=io.BytesIO(raw)), "unpacks to more than")
     except (OSError, EOFError, zlib.error) as error:
         raise ValueError(f"is a damaged gzip file ({error})") from None
-    if len(unpacked) > MAX_UNPACKED_BYTES:
-        raise ValueError("unpacks to more than 1 GiB")
-    return unpacked
+
+
+def _read_to_limit(file: BinaryIO | gzip.GzipFile, complaint: str) -> bytes:
+    content = io.BytesIO()
+    while chunk := file.read(1 << 20):
+        if content.write(chunk) and content.tell() > MAX_BYTES:
+            raise ValueError(f"{complaint} {MAX_BYTES >> 30} GiB")
+    return content.getvalue()
 
 
 def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -152,3 +152,57 @@ def test_an_unusable_kubeconfig_exits_2(fgpga, write, monkeypatch):
 def test_no_damage_to_a_manifest_causes_a_crash(fgpga, objects):
     result = fgpga("plan", "-f", "-", stdin=yaml.dump_all(objects))
     assert result.exit_code == 0 or result.stderr.startswith("fgpga: standard input: ")
+
+
+def topology(topologies, origins, costs):
+    zone_a = {"origin": "a", costs: [{"destination": "b", "networkCost": 7}]}
+    by_zone = {"topologyKey": "topology.kubernetes.io/zone", origins: [zone_a]}
+    return yaml.dump({"kind": "NetworkTopology", "spec": {"weights": [{topologies: [by_zone]}]}})
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "n1,n2,7\nn2,n1,6\nn1,n1,0\n",
+        "Origin;Destination;RTT (seconds)\na;b;0,007\n",
+        topology("topologyList", "originList", "costList"),
+        topology("costList", "originCosts", "costs"),
+        "kind: ConfigMap\ndata: {netperf.p90.latency.milliseconds.origin.n1.destination.n2: '7'}",
+    ],
+    ids=range(5),
+)
+def test_latency_from_a_file(fgpga, write, text):
+    result = fgpga("plan", "-f", write("a.yaml", *EVERYTHING), "--latency=-", "-ojson", stdin=text)
+    assert only_graph(result)["currentCost"] == 700
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("n1,n22,7", "did you mean 'n2'"),
+        ("n1,n2,0", "above 0"),
+        ("n1,n2", "milliseconds"),
+        ("", "no round"),
+    ],
+)
+def test_a_bad_latency_file_is_refused(fgpga, write, text, message):
+    result = fgpga("plan", "-f", write("a.yaml", *EVERYTHING), "--latency=-", stdin=text)
+    assert (result.exit_code, message in result.stderr) == (2, True)
+
+
+def test_the_bill_and_what_same_zone_routing_would_save(fgpga, write):
+    # Three callers in zone a and one in b, and a callee in each: half of 1 MB/s crosses.
+    pods = [pod("web", f"n{1 + k // 3}", "100m", f"web-{k}") for k in range(4)]
+    workloads = workload("web", replicas=4), workload("db", replicas=2)
+    stay = [{"name": name, "movable": False} for name in ("web", "db")]
+    money = {"objective": "CrossZoneTraffic", "trafficUnit": "Bytes", "crossZonePrice": 0.01}
+    spec = graph(("web", "db", 1e6), components=stay, **money)
+    path = write("a.yaml", *NODES, *workloads, *pods, pod("db", "n1"), pod("db", "n2"), spec)
+
+    planned = only_graph(fgpga("plan", "-f", path, "-ojson"))
+
+    assert planned["monthlyCrossZoneBill"] == {"current": 13.14, "planned": 13.14}
+    assert planned["preferSameZone"] == [
+        {"component": "db", "saving": 5e5, "monthlySaving": 13.14, "busiestReplica": 1.5}
+    ]
+    assert "100% (13.14 a month)" in fgpga("plan", "-f", path).stdout

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 from fgpga_operator.observe.records import KINDS, to_record
 from fgpga_operator.planning.planner import plan_in_turn
 from fgpga_operator.snapshot.cluster import assemble
+from fgpga_operator.snapshot.measured import Latency
 from tests.objects import pod, workload
 
 NOW = datetime(2030, 1, 1, tzinfo=UTC)
@@ -12,7 +13,7 @@ NOW = datetime(2030, 1, 1, tzinfo=UTC)
 
 def snapshot_of(*objects, round_trips=None):
     records = (to_record(body["kind"], body) for body in objects if body["kind"] in KINDS)
-    return assemble(filter(None, records), NOW, round_trips=round_trips or {})
+    return assemble(filter(None, records), NOW, latency=Latency(round_trips or {}))
 
 
 def plans_of(*objects, round_trips=None):

@@ -75,3 +75,7 @@ resources:
 - --probe-port={{ .Values.probe.port }}
 - --probe-interval={{ .Values.probe.intervalSeconds }}
 {{- end }}
+
+{{- define "fgpga.runsProbe" -}}
+{{- if and .Values.probe.enabled (not .Values.latency.goldpinger) (not .Values.latency.networkTopology) }}true{{ end -}}
+{{- end }}

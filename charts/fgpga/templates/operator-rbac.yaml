@@ -36,6 +36,13 @@ rules:
   - apiGroups: [policy]
     resources: [poddisruptionbudgets]
     verbs: [list, watch]
+  {{- with .Values.latency.networkTopology }}
+  # Latency between zones, from Diktyo.
+  - apiGroups: [networktopology.diktyo.x-k8s.io]
+    resources: [networktopologies]
+    resourceNames: [{{ base . | quote }}]
+    verbs: [get]
+  {{- end }}
   {{- if .Values.webhook.enabled }}
   # Lift gates, orphan a pod for its move, and set deletion costs.
   - apiGroups: [""]

@@ -34,8 +34,33 @@ spec:
             - --no-self-signed
             {{- end }}
             {{- end }}
-            {{- if .Values.probe.enabled }}
+            {{- if include "fgpga.runsProbe" . }}
             {{- include "fgpga.probeArgs" . | nindent 12 }}
+            {{- end }}
+            {{- with .Values.prometheus }}
+            {{- if .url }}
+            - {{ printf "--prometheus=%s" .url | quote }}
+            - --traffic-interval={{ .intervalSeconds }}
+            {{- end }}
+            {{- if .tenant }}
+            - {{ printf "--prometheus-tenant=%s" .tenant | quote }}
+            {{- end }}
+            {{- range $name, $value := .labels }}
+            - {{ printf "--prometheus-label=%s=%s" $name $value | quote }}
+            {{- end }}
+            {{- if .credentialsSecret }}
+            - --prometheus-credentials=/var/run/fgpga/prometheus
+            {{- end }}
+            {{- if .allowCustomQueries }}
+            - --allow-custom-queries
+            {{- end }}
+            {{- end }}
+            {{- if .Values.latency.goldpinger }}
+            {{- $_ := required "latency.goldpinger needs prometheus.url" .Values.prometheus.url }}
+            - --goldpinger
+            {{- end }}
+            {{- with .Values.latency.networkTopology }}
+            - --network-topology={{ . }}
             {{- end }}
             {{- if .Values.operator.verbose }}
             - --verbose
@@ -46,8 +71,14 @@ spec:
           volumeMounts:
             # Holds the solver's compiled kernels.
             - {name: tmp, mountPath: /tmp}
+            {{- if .Values.prometheus.credentialsSecret }}
+            - {name: prometheus, mountPath: /var/run/fgpga/prometheus, readOnly: true}
+            {{- end }}
       volumes:
         - {name: tmp, emptyDir: {}}
+        {{- with .Values.prometheus.credentialsSecret }}
+        - {name: prometheus, secret: {secretName: {{ quote . }}}}
+        {{- end }}
 ---
 apiVersion: v1
 kind: Service

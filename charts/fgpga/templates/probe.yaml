@@ -1,4 +1,4 @@
-{{- if .Values.probe.enabled }}
+{{- if include "fgpga.runsProbe" . }}
 {{- $probe := list . "probe" }}
 apiVersion: apps/v1
 kind: DaemonSet

@@ -1,5 +1,6 @@
 """What a user asks for. Field docstrings become the CRD's descriptions."""
 
+import hashlib
 import re
 from collections import Counter
 from functools import cached_property
@@ -21,7 +22,18 @@ from fgpga_operator.api.base import KubernetesModel
 
 MAX_COMPONENTS = 10_000
 MAX_FLOWS = 50_000
-MAX_SOLVER_SECONDS = 600
+PRESET_UNITS = {
+    "Istio": ("Requests", "Bytes"),
+    "Linkerd": ("Requests", "Bytes"),
+    "Hubble": ("Requests",),
+    "Beyla": ("Bytes",),
+    "Caretta": ("Bytes",),
+    "ServiceGraph": ("Requests",),
+}
+
+_PRESET_OR_QUERY = "needs either preset or query"
+_FLOWS_OR_SOURCE = "needs flows or trafficSource"
+_UNIT_OF_PRESET = "trafficUnit: Hubble and ServiceGraph have only Requests, Beyla and Caretta Bytes"
 
 _DNS_LABEL = "[a-z0-9]([-a-z0-9]*[a-z0-9])?"
 _DURATION = r"^(0|([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+)$"
@@ -48,6 +60,24 @@ def _text(pattern: str, length: int, expected: str) -> tuple[Any, ...]:
     return Field(max_length=length), _matching(pattern, expected), WithJsonSchema(schema)
 
 
+def _with_rules(rules: dict[str, str]) -> ConfigDict:
+    """For the API server, what a model's validators check for files."""
+    listed: list[Any] = [{"rule": rule, "message": message} for rule, message in rules.items()]
+    return ConfigDict(json_schema_extra={"x-kubernetes-validations": listed})
+
+
+def _lasting(least: str, most: str) -> dict[str, Any]:
+    rule = f"duration(self) >= duration('{least}') && duration(self) <= duration('{most}')"
+    message = f"must be from {least} to {most}"
+    return {"x-kubernetes-validations": [{"rule": rule, "message": message}]}
+
+
+def _between(duration: str, least: str, most: str) -> str:
+    if not seconds(least) <= seconds(duration) <= seconds(most):
+        raise ValueError(f"must be from {least} to {most}, got {duration!r}")
+    return duration
+
+
 def _refuse_boolean(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError(f"expected a number, got {str(value).lower()}")
@@ -59,6 +89,7 @@ _NAME = _text(rf"^{_DNS_LABEL}(\.{_DNS_LABEL})*$", 253, "lower-case letters, dig
 Name = Annotated[str, *_NAME]
 Duration = Annotated[str, *_text(_DURATION, 32, "a duration such as 500ms, 5s or 1h30m")]
 TimeOfDay = Annotated[str, *_text("^([01]?[0-9]|2[0-3]):[0-5][0-9]$", 5, "a time such as 22:30")]
+LabelName = Annotated[str, *_text("^[a-zA-Z_][a-zA-Z0-9_]*$", 128, "a Prometheus label's name")]
 Count = Annotated[int, Field(ge=1, le=1_000_000), _NUMBER]
 Quantity = Annotated[
     str,
@@ -119,6 +150,47 @@ class Flow(SpecModel):
     """The component that is called."""
     weight: Annotated[float, Field(ge=0, le=1e15), _NUMBER]
     """Traffic per second, in trafficUnit. Flows between the same two components add up."""
+    guessed: bool | None = None
+    """The weight only says that the call exists, so a measured one takes its place."""
+
+
+class LabelMapping(SpecModel):
+    caller: LabelName = Field("from", alias="from")
+    """The label that names the calling workload, Service or pod."""
+    callee: LabelName = Field("to", alias="to")
+    """The label that names the one that is called."""
+    from_namespace: LabelName = "from_namespace"
+    """The label of the caller's namespace. Without it, the graph's is assumed."""
+    to_namespace: LabelName = "to_namespace"
+    """The label of the callee's namespace."""
+
+
+class TrafficSource(SpecModel):
+    model_config = _with_rules({"has(self.preset) != has(self.query)": _PRESET_OR_QUERY})
+
+    preset: Literal["Istio", "Linkerd", "Hubble", "Beyla", "Caretta", "ServiceGraph"] | None = None
+    """Whose series to read from the installer's Prometheus. Beyla also reads OBI's."""
+    query: str | None = Field(None, min_length=1, max_length=4096)
+    """PromQL for traffic per second, if the installer allows it. $namespace and $window are
+    filled in."""
+    labels: LabelMapping = LabelMapping()
+    """Which of the query's labels name the two ends."""
+    window: Duration = Field("30m", json_schema_extra=_lasting("1s", "168h"))
+    """The time to average over, from 1s to 168h. At least eight scrapes."""
+    scope: Literal["Namespace", "Listed"] = "Namespace"
+    """Namespace makes a component of every measured workload in the graph's namespace. With
+    Listed, those that the spec does not name only attract the others."""
+
+    @field_validator("window")
+    @classmethod
+    def _bound_window(cls, value: str) -> str:
+        return _between(value, "1s", "168h")
+
+    @model_validator(mode="after")
+    def _have_one_source(self) -> Self:
+        if (self.preset is None) == (self.query is None):
+            raise ValueError(_PRESET_OR_QUERY)
+        return self
 
 
 class Window(SpecModel):
@@ -160,18 +232,7 @@ class Disruption(SpecModel):
 class Solver(SpecModel):
     algorithm: Literal["tuned", "paper", "annealing"] = "tuned"
     """The search: tuned, the paper's genetic algorithm, or its annealing baseline."""
-    time_limit: Duration = Field(
-        "5s",
-        json_schema_extra={
-            "x-kubernetes-validations": [
-                {
-                    "rule": "duration(self) >= duration('1ms') && "
-                    f"duration(self) <= duration('{MAX_SOLVER_SECONDS}s')",
-                    "message": "must be from 1ms to 10m",
-                }
-            ]
-        },
-    )
+    time_limit: Duration = Field("5s", json_schema_extra=_lasting("1ms", "10m"))
     """The longest that one search runs, from 1ms to 10m."""
     seed: Annotated[int, Field(ge=0, le=2**31 - 1), _NUMBER] = 0
     """Seeds the search's random numbers."""
@@ -179,9 +240,7 @@ class Solver(SpecModel):
     @field_validator("time_limit")
     @classmethod
     def _bound_time_limit(cls, value: str) -> str:
-        if not 1e-3 <= seconds(value) <= MAX_SOLVER_SECONDS:
-            raise ValueError(f"must be from 1ms to 10m, got {value!r}")
-        return value
+        return _between(value, "1ms", "10m")
 
 
 class DefaultRequests(SpecModel):
@@ -192,6 +251,15 @@ class DefaultRequests(SpecModel):
 
 
 class Spec(SpecModel):
+    model_config = _with_rules(
+        {
+            "has(self.flows) || has(self.trafficSource)": _FLOWS_OR_SOURCE,
+            "!has(self.trafficUnit) || !has(self.trafficSource) || !has(self.trafficSource.preset) "
+            "|| !(self.trafficSource.preset in (self.trafficUnit == 'Bytes' "
+            "? ['Hubble', 'ServiceGraph'] : ['Beyla', 'Caretta']))": _UNIT_OF_PRESET,
+        }
+    )
+
     mode: Literal["Recommend", "Workloads", "Pods"] = "Pods"
     """Pods steers each new pod to its planned node and moves running pods safely. Workloads writes
     preferred node affinity into pod templates, one rollout at a time. Recommend only reports."""
@@ -200,16 +268,21 @@ class Spec(SpecModel):
     objective: Literal["Latency", "CrossZoneTraffic"] = "Latency"
     """Latency minimises weight times round trip in milliseconds. CrossZoneTraffic minimises the
     weight that crosses a zone, and latency breaks ties."""
-    traffic_unit: Literal["Requests", "Bytes"] = "Requests"
-    """What a flow's weight counts, per second."""
+    traffic_unit: Literal["Requests", "Bytes"] | None = None
+    """What a flow's weight counts, per second. Defaults to Requests, or to Bytes for a
+    trafficSource that has nothing else."""
+    cross_zone_price: Annotated[float, Field(ge=0, le=1e6), _NUMBER] = 0.02
+    """The price of one GB that crosses a zone, both sides together, for the bill in status."""
     components: tuple[Component, ...] = Field(
         (),
         max_length=MAX_COMPONENTS,
         json_schema_extra={"x-kubernetes-list-type": "map", "x-kubernetes-list-map-keys": ["name"]},
     )
     """Settings for components. A name that is only in flows is the Deployment of that name."""
-    flows: tuple[Flow, ...] = Field(max_length=MAX_FLOWS)
-    """Who calls whom, and how much."""
+    flows: tuple[Flow, ...] = Field((), max_length=MAX_FLOWS)
+    """Who calls whom, and how much. A flow here takes the place of its measured one."""
+    traffic_source: TrafficSource | None = None
+    """Measures the flows with Prometheus."""
     spread: Literal["Zones", "Nodes", "None"] = "Zones"
     """Zones plans at most half of a component's replicas, rounded up, in any zone and on any node,
     as far as its allowed nodes permit. Nodes is that rule for nodes alone."""
@@ -230,6 +303,29 @@ class Spec(SpecModel):
             if uses > 1:
                 raise ValueError(f"components: duplicate name {name!r}")
         return self
+
+    @model_validator(mode="after")
+    def _have_traffic(self) -> Self:
+        source = self.traffic_source
+        if source is None and "flows" not in self.model_fields_set:
+            raise ValueError(_FLOWS_OR_SOURCE)
+        if source and source.preset and self.unit not in PRESET_UNITS[source.preset]:
+            raise ValueError(_UNIT_OF_PRESET)
+        return self
+
+    @property
+    def unit(self) -> str:
+        preset = self.traffic_source and self.traffic_source.preset
+        return self.traffic_unit or (PRESET_UNITS[preset][0] if preset else "Requests")
+
+    @cached_property
+    def traffic_basis(self) -> str:
+        """Changes when earlier measurements no longer apply."""
+        source = self.traffic_source
+        asked = source and source.model_dump_json(
+            exclude={"scope", "window"}, exclude_defaults=True
+        )
+        return hashlib.sha256(f"{self.unit} {asked}".encode()).hexdigest()[:12]
 
     @cached_property
     def all_components(self) -> tuple[Component, ...]:

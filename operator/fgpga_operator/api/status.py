@@ -1,9 +1,9 @@
 """What the operator reports, which is also all that it remembers."""
 
 from enum import StrEnum
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import AwareDatetime, ConfigDict, Field
+from pydantic import AwareDatetime, ConfigDict, Field, model_validator
 
 from fgpga_operator.api.base import KubernetesModel
 
@@ -21,6 +21,16 @@ class Reason(StrEnum):
     RECOMMEND_ONLY = "RecommendOnly"
     BELOW_MIN_IMPROVEMENT = "BelowMinImprovement"
     OFF_PLAN = "OffPlan"
+
+    MEASURED = "Measured"
+    LULL = "Lull"
+    SHIFTING = "Shifting"
+    NO_PROMETHEUS = "NoPrometheus"
+    QUERY_NOT_ALLOWED = "QueryNotAllowed"
+    PROMETHEUS_FAILED = "PrometheusFailed"
+    NO_TRAFFIC = "NoTraffic"
+    PARTIAL_TRAFFIC = "PartialTraffic"
+    STALE_TRAFFIC = "StaleTraffic"
 
     DRY_RUN = "DryRun"
     WAITING_FOR_WORKLOADS = "WaitingForWorkloads"
@@ -47,7 +57,7 @@ class StatusModel(KubernetesModel):
 
 class Condition(StatusModel):
     type: str
-    """Ready, Planned or Applied."""
+    """Ready, Planned, Applied or TrafficCurrent."""
     status: Literal["True", "False", "Unknown"]
     """Whether the condition holds."""
     reason: str
@@ -136,6 +146,73 @@ class Progress(StatusModel):
     """Set when a replacement did not pass the gate, which stops all of the graph's moves."""
 
 
+class MeasuredWorkload(StatusModel):
+    kind: str
+    """The workload's kind."""
+    namespace: str
+    """Its namespace."""
+    name: str
+    """Its name."""
+
+
+class MeasuredFlow(StatusModel):
+    caller: int = Field(alias="from", ge=0)
+    """The caller's position in workloads."""
+    callee: int = Field(alias="to", ge=0)
+    """The callee's position in workloads."""
+    weight: float = Field(ge=0)
+    """Traffic per second."""
+
+
+class MeasuredTraffic(StatusModel):
+    basis: str
+    """Identifies the source and unit that it was measured with."""
+    state: str
+    """The reason of the condition TrafficCurrent."""
+    message: str | None = None
+    """What is wrong, or why the flows are not the latest reading's."""
+    since: AwareDatetime
+    """When the state began."""
+    adopted_at: AwareDatetime | None = None
+    """When the flows were last replaced. Readings that differ little leave them as they are."""
+    peak: float = 0.0
+    """The recent peak of all traffic at that time, against which a lull is told."""
+    workloads: tuple[MeasuredWorkload, ...] = ()
+    """The ends of the flows."""
+    flows: tuple[MeasuredFlow, ...] = ()
+    """The last good traffic."""
+    unmatched: tuple[str, ...] = ()
+    """The busiest names in the source that match no workload."""
+
+    @property
+    def is_current(self) -> bool:
+        return self.state in (Reason.MEASURED, Reason.LULL, Reason.SHIFTING)
+
+    @model_validator(mode="after")
+    def _name_known_workloads(self) -> Self:
+        if any(max(flow.caller, flow.callee) >= len(self.workloads) for flow in self.flows):
+            raise ValueError("a flow's end is not in workloads")
+        return self
+
+
+class Bill(StatusModel):
+    current: float | None = None
+    """Where the pods are."""
+    planned: float
+    """Under the plan."""
+
+
+class RoutingAdvice(StatusModel):
+    component: str
+    """A component whose Service spreads calls over zones."""
+    saving: float
+    """The traffic per second that would no longer cross a zone."""
+    monthly_saving: float | None = None
+    """What that is worth, if the unit is Bytes."""
+    busiest_replica: float
+    """The load on its busiest replica, as a multiple of an even share."""
+
+
 class Status(StatusModel):
     observed_generation: int | None = None
     """The generation of the spec that this status describes."""
@@ -153,10 +230,17 @@ class Status(StatusModel):
     """The plan: for each component, its replicas on each node."""
     pinned: dict[str, str] | None = None
     """The components that are left where they are, and why."""
+    monthly_cross_zone_bill: Bill | None = None
+    """What traffic between zones costs in 730 hours at crossZonePrice, if the unit is Bytes."""
+    prefer_same_zone: tuple[RoutingAdvice, ...] | None = None
+    """What trafficDistribution: PreferSameZone would do for the planned placement."""
+    traffic: MeasuredTraffic | None = None
+    """What the trafficSource has measured."""
     progress: Progress | None = None
     """How far the plan has been carried out. A restarted operator resumes from it."""
     conditions: tuple[Condition, ...] = Field(
         (),
         json_schema_extra={"x-kubernetes-list-type": "map", "x-kubernetes-list-map-keys": ["type"]},
     )
-    """Ready (nothing is left to do for this generation), Planned and Applied."""
+    """Ready (nothing is left to do for this generation), Planned, Applied and, with a
+    trafficSource, TrafficCurrent."""

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from fgpga_operator.cli import options
 from fgpga_operator.cli.exits import Exit, fail
 
 Address = Annotated[str | None, typer.Option(help="The address to listen on. Default: all.")]
@@ -18,7 +19,7 @@ ProbeInterval = Annotated[
 ]
 Verbose = Annotated[bool, typer.Option("--verbose", help="Log debug messages.")]
 
-_SELECTOR_HELP = "The label selector of the probe agents' pods."
+_SELECTOR_HELP = "The probe pods' labels, as a=b,c=d."
 
 
 def operator(
@@ -33,6 +34,20 @@ def operator(
     namespace: Namespace = "fgpga-system",
     probe_port: ProbePort = 9797,
     probe_interval: ProbeInterval = 10,
+    goldpinger: options.Goldpinger = False,
+    network_topology: Annotated[
+        str | None, typer.Option(metavar="NAMESPACE/NAME", help="Read latency from Diktyo.")
+    ] = None,
+    prometheus: options.PrometheusUrl = None,
+    prometheus_credentials: options.PrometheusCredentials = None,
+    prometheus_tenant: options.PrometheusTenant = "",
+    prometheus_label: options.PrometheusLabels = None,
+    traffic_interval: Annotated[
+        float, typer.Option(min=1, metavar="SECONDS", help="How often traffic is read.")
+    ] = 60,
+    allow_custom_queries: Annotated[
+        bool, typer.Option("--allow-custom-queries", help="Let graphs bring their own PromQL.")
+    ] = False,
     webhook: Annotated[
         str | None,
         typer.Option(
@@ -53,15 +68,29 @@ def operator(
     """Run the operator against the current cluster."""
     from fgpga_operator.api.names import SYSTEM_NAMESPACES
     from fgpga_operator.control.main import Settings, Webhook, run_operator
+    from fgpga_operator.control.measuring import Instruments
     from fgpga_operator.probe.peers import AgentDirectory
 
+    if goldpinger and not prometheus:
+        fail(Exit.BAD_INPUT, "--goldpinger needs --prometheus")
+    instruments = Instruments(
+        namespace=namespace,
+        probes=AgentDirectory(namespace, probe_selector, probe_port) if probe_selector else None,
+        goldpinger=goldpinger,
+        network_topology=network_topology,
+        latency_interval=probe_interval,
+        prometheus=options.prometheus(
+            prometheus, prometheus_credentials, prometheus_tenant, prometheus_label
+        ),
+        traffic_interval=traffic_interval,
+        allow_custom_queries=allow_custom_queries,
+    )
     settings = Settings(
         address=address,
         port=port,
         namespace=namespace,
         replan_interval=replan_interval,
-        probes=AgentDirectory(namespace, probe_selector, probe_port) if probe_selector else None,
-        probe_interval=probe_interval,
+        instruments=instruments,
         webhook=Webhook(webhook, webhook_port, self_signed) if webhook else None,
         ungated_namespaces=SYSTEM_NAMESPACES.union([namespace], ungated_namespace or ()),
         most_moves=max_concurrent_moves,

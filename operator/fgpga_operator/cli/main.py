@@ -8,13 +8,14 @@ from typing import Annotated
 import typer
 
 from fgpga_operator.cli.daemons import operator, probe
+from fgpga_operator.cli.discover import discover
 from fgpga_operator.cli.exits import Exit, complain
 from fgpga_operator.cli.plan import plan
 from fgpga_operator.cli.release import release
 from fgpga_operator.cli.solve import generate, solve
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for _command in plan, solve, generate, release, operator, probe:
+for _command in plan, discover, solve, generate, release, operator, probe:
     app.command()(_command)
 
 

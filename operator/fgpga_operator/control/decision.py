@@ -10,6 +10,7 @@ from fgpga_operator.planning.members import UnplannableError
 from fgpga_operator.planning.plan import Plan, Verdict
 from fgpga_operator.planning.release import release_step
 from fgpga_operator.planning.scene import Scene
+from fgpga_operator.planning.steadying import with_reading
 from fgpga_operator.planning.step import Step
 from fgpga_operator.report.status import failure_status, plan_status, unready_status
 from fgpga_operator.snapshot.cluster import Snapshot
@@ -20,12 +21,14 @@ class Decision(NamedTuple):
     status: Status
     plan: Plan | None = None
     step: Step | None = None
+    is_waiting: bool = False
 
 
 def decide(snapshot: Snapshot, graph: Graph, found: Placement | Verdict | None) -> Decision | None:
     """None means that the search's result no longer holds."""
     if decision := decide_without_plan(snapshot, graph):
         return decision
+    graph = with_reading(snapshot, graph) or graph
     try:
         return decide_in(Scene(snapshot, graph), found)
     except UnplannableError as error:
@@ -42,7 +45,8 @@ def decide_without_plan(snapshot: Snapshot, graph: Graph) -> Decision | None:
         step = release_step(snapshot, graph)
     if step:
         return interim(snapshot, graph, step)
-    return Decision(graph.status) if graph.deleting else None
+    has_to_wait = graph.deleting or with_reading(snapshot, graph) is None
+    return Decision(graph.status, is_waiting=True) if has_to_wait else None
 
 
 def decide_in(scene: Scene, found: Placement | Verdict | None) -> Decision | None:

@@ -13,6 +13,7 @@ import kopf
 
 from fgpga.algorithms.driver import load_kernels
 from fgpga_operator.api import names
+from fgpga_operator.control.measuring import Instruments, LatencyReader, TrafficReader
 from fgpga_operator.control.placer import Placer
 from fgpga_operator.control.queue import GraphQueue
 from fgpga_operator.control.reconciler import Reconciler
@@ -26,10 +27,8 @@ from fgpga_operator.gate.roster import Roster
 from fgpga_operator.kube.client import Api, ApiError, connect
 from fgpga_operator.kube.resources import path_of
 from fgpga_operator.kube.server import listen, serve
-from fgpga_operator.observe import latency
 from fgpga_operator.observe.cluster import ClusterObserver
 from fgpga_operator.planning import links
-from fgpga_operator.probe.peers import AgentDirectory
 from fgpga_operator.report.metrics import Metrics
 from fgpga_operator.snapshot.cluster import Installation
 from fgpga_operator.snapshot.objects import WorkloadKey
@@ -54,8 +53,7 @@ class Settings:
     port: int
     namespace: str
     replan_interval: float
-    probes: AgentDirectory | None
-    probe_interval: float
+    instruments: Instruments
     webhook: Webhook | None
     ungated_namespaces: frozenset[str]
     most_moves: int
@@ -71,7 +69,7 @@ async def run_operator(settings: Settings) -> None:
 class Operator:
     def __init__(self, api: Api, settings: Settings) -> None:
         self._api, self._settings = api, settings
-        self._metrics, self._latency = Metrics(), latency.LatencyTable()
+        self._metrics = Metrics()
         self._ready, self._tasks = asyncio.Event(), set[asyncio.Task[Any]]()
         self._registration = (hook := settings.webhook) and Registration(
             api, settings.namespace, hook.name, hook.self_signed
@@ -81,7 +79,10 @@ class Operator:
         reconciler = Reconciler(observer, searches, Writer(api, self._metrics), self._check_gate)
         self._queue = GraphQueue(reconciler.reconcile)
         self._placer = Placer(api, observer, self._roster, searches, self._metrics)
-        listeners = self._roster, self._placer, Triggers(self._queue, searches)
+        self._latency = LatencyReader(api, observer, settings.instruments)
+        self._traffic = TrafficReader(observer, settings.instruments, self._queue.wake)
+        self._queues = self._queue, self._placer.queue, self._traffic.queue
+        listeners = self._roster, self._placer, self._traffic, Triggers(self._queue, searches)
         observer.mirror.listeners += [listener.notice for listener in listeners]
         api.on_written = observer.mirror.note_written
 
@@ -110,22 +111,23 @@ class Operator:
         # Before anything slow: pods may have been waiting since the last operator died.
         self._every(_STALE_GATE_INTERVAL, self._placer.lift_stale_gates)
         await asyncio.to_thread(load_kernels, "tuned")
-        # Before the first plan, or a restart would plan on the defaults and then move pods again.
+        await _attempt(self._latency.restore)
         for interval, work in (
-            (self._settings.probe_interval, self._read_probes),
+            (self._settings.instruments.latency_interval, self._read_latency),
             (_CERTIFICATE_INTERVAL, self._maintain_gate),
         ):
             await _attempt(work)
             self._every(interval, work)
         self._every(self._settings.replan_interval, self._replan)
-        self._queue.start()
-        self._placer.queue.start()
+        for queue in self._queues:
+            queue.start()
 
     def _measured(self) -> dict[str, Any]:
         has_gate = self._registration is not None and self._registration.is_working
         settings = self._settings
         return {
-            "round_trips": self._latency.round_trips,
+            "latency": self._latency.latency,
+            "readings": self._traffic.readings,
             "installation": Installation(
                 has_gate, settings.most_moves, settings.ungated_namespaces
             ),
@@ -136,11 +138,12 @@ class Operator:
         await self._observer.mirror.refresh(names.KIND)
         self._queue.wake_all()
 
-    async def _read_probes(self) -> None:
-        probes = self._settings.probes
-        if probes and await latency.refresh(self._latency, self._api, probes):
+    async def _read_latency(self) -> None:
+        if await self._latency.refresh():
             self._queue.wake_all()
-        self._metrics.latency_coverage.set(links.coverage(self._observer.snapshot()))
+        self._metrics.latency_coverage.set(links.coverage(self._observer.snapshot())[0])
+        self._metrics.nodes_heard.set(self._latency.heard_share)
+        await self._latency.publish()
 
     async def _maintain_gate(self) -> None:
         if self._registration:
@@ -169,8 +172,8 @@ class Operator:
         try:
             yield
         finally:
-            await self._queue.close()
-            await self._placer.queue.close()
+            for queue in self._queues:
+                await queue.close()
             for task in self._tasks:
                 task.cancel()
             # The webhook has stopped, so these are the last gates.

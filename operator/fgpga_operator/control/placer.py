@@ -121,7 +121,7 @@ class Placer:
 
 def _is_being_installed(scene: Scene) -> bool:
     """Then workloads that are missing may be a moment away."""
-    is_whole = scene.graph.components.keys() <= scene.snapshot.workloads.keys()
+    is_whole = scene.graph.declared.keys() <= scene.snapshot.workloads.keys()
     return not is_whole and not any(member.gated and member.pods for member in scene.members)
 
 

@@ -16,8 +16,9 @@ from fgpga_operator.planning.members import UnplannableError
 from fgpga_operator.planning.moves import leftovers
 from fgpga_operator.planning.plan import Verdict
 from fgpga_operator.planning.scene import Scene
+from fgpga_operator.planning.steadying import with_reading
 from fgpga_operator.planning.step import Evict, Orphan
-from fgpga_operator.snapshot.cluster import Snapshot
+from fgpga_operator.snapshot.cluster import Snapshot, may_change
 from fgpga_operator.snapshot.objects import Graph, GraphKey
 
 _log = logging.getLogger(__name__)
@@ -69,7 +70,7 @@ class Reconciler:
         targets = _targets(decision)
         if decision and decision.step and (targets or decision.step.ranks):
             await self._check_gate()
-        await self._observer.reread(key, _namespaces(graph), targets)
+        await self._observer.reread(key, _namespaces(snapshot, graph), targets)
         async with self._adopting:
             snapshot = self._observer.snapshot()
             fresh = snapshot.graphs.get(key)
@@ -95,7 +96,7 @@ class Reconciler:
         if decision := await asyncio.to_thread(decide_without_plan, snapshot, graph):
             return None, decision
         try:
-            scene = await asyncio.to_thread(Scene, snapshot, graph)
+            scene = await asyncio.to_thread(_scene, snapshot, graph)
         except UnplannableError:
             return None, await asyncio.to_thread(decide, snapshot, graph, None)
         found = await self._searches.result(scene)
@@ -109,6 +110,10 @@ class Reconciler:
             _log.debug("%s: the error is not in status: %s", key, error)
 
 
+def _scene(snapshot: Snapshot, graph: Graph) -> Scene:
+    return Scene(snapshot, with_reading(snapshot, graph) or graph)
+
+
 def _writes(graph: Graph, decision: Decision) -> bool:
     step = decision.step
     return decision.status != graph.status or bool(step and (step.actions or step.ranks))
@@ -119,9 +124,11 @@ def _targets(decision: Decision | None) -> set[str]:
     return {action.move.target for action in actions if isinstance(action, Orphan | Evict)}
 
 
-def _namespaces(graph: Graph) -> set[str]:
-    moving = (move.namespace for move in graph.progress.moves)
-    return {graph.key.namespace, *(key.namespace for key in graph.components), *moving}
+def _namespaces(snapshot: Snapshot, graph: Graph) -> set[str]:
+    """Those that the graph may write to."""
+    named = {key.namespace for key in graph.components}
+    granted = (name for name in named if may_change(graph, name, snapshot.namespaces))
+    return {graph.key.namespace, *granted, *(move.namespace for move in graph.progress.moves)}
 
 
 def _delay(decision: Decision) -> float:

@@ -64,7 +64,7 @@ class Triggers:
 
 
 def _interests(graph: Graph) -> set[WorkloadKey | str]:
-    workloads = {*graph.components, *map(WorkloadKey.of, graph.progress.moves)}
+    workloads = {*graph.participants, *map(WorkloadKey.of, graph.progress.moves)}
     if last := graph.progress.last_rollout:
         workloads.add(WorkloadKey(last.kind, last.namespace, last.name))
     return {*workloads, *(workload.namespace for workload in workloads)}

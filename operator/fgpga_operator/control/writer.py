@@ -27,12 +27,12 @@ class Writer:
         self._api, self._metrics = api, metrics
 
     async def store(self, snapshot: Snapshot, graph: Graph, decision: Decision) -> Graph:
-        status, plan, step = decision
+        status, plan, step, is_waiting = decision
         key, before = graph.key, graph.status
         await self.undo(key, (), step.ranks if step else ())
         # Metrics first: whoever waited for Ready may read them next.
         self._metrics.show(key, status, plan, keep_plan=step is not None)
-        if plan is None and step is None and not graph.deleting:
+        if plan is None and step is None and not is_waiting:
             self._metrics.errors.labels(*key, "plan").inc()
         graph = await write_status(self._api, graph, status)
         for news in step.news if step else ():

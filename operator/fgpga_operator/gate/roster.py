@@ -42,4 +42,5 @@ def same_spec(before: Record | None, after: Record | None) -> bool:
         isinstance(before, Graph)
         and isinstance(after, Graph)
         and (before.uid, before.generation) == (after.uid, after.generation)
+        and before.components.keys() == after.components.keys()
     )

@@ -5,6 +5,7 @@ from urllib.parse import quote
 from fgpga_operator.api import names
 
 _RESOURCES = {
+    "ConfigMap": ("", "configmaps"),
     "Event": ("", "events"),
     "Namespace": ("", "namespaces"),
     "Node": ("", "nodes"),
@@ -21,8 +22,10 @@ _RESOURCES = {
         "admissionregistration.k8s.io",
         "mutatingwebhookconfigurations",
     ),
+    "NetworkTopology": ("networktopology.diktyo.x-k8s.io", "networktopologies"),
     names.KIND: (names.GROUP, names.PLURAL),
 }
+_VERSIONS = {names.KIND: names.VERSION, "NetworkTopology": "v1alpha1"}
 
 
 def group_of(kind: str) -> str:
@@ -31,7 +34,7 @@ def group_of(kind: str) -> str:
 
 def path_of(kind: str, namespace: str | None = None, name: str | None = None) -> str:
     group, plural = _RESOURCES[kind]
-    version = names.VERSION if group == names.GROUP else "v1"
+    version = _VERSIONS.get(kind, "v1")
     prefix = f"/apis/{group}/{version}" if group else "/api/v1"
     steps = [*(("namespaces", namespace) if namespace else ()), plural, *((name,) if name else ())]
     return "/".join([prefix, *(quote(step, safe="") for step in steps)])

@@ -1,14 +1,14 @@
 """A snapshot from Kubernetes manifests."""
 
+import contextlib
 import reprlib
-import sys
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from fgpga.errors import did_you_mean
-from fgpga.text import decode
+from fgpga.text import read_text
 from fgpga_operator.api import names
 from fgpga_operator.kube.resources import group_of
 from fgpga_operator.observe.documents import parse_documents
@@ -29,31 +29,39 @@ def read_snapshot(
 ) -> tuple[Snapshot, Mapping[GraphKey, str]]:
     """Read files, folders and `-`. Also returns the file that each graph came from."""
     found: dict[str, tuple[Record, str]] = {}
-    for path in _expand(paths):
+    for path in expand(paths):
         source = source_name(path)
-        try:
-            raw = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
-            for kind, record in _records(parse_documents(decode(raw)), namespace):
-                identity = f"{kind} {_name(record)}"
-                earlier, earlier_source = found.setdefault(identity, (record, source))
-                if earlier != record:
-                    raise ValueError(
-                        f"{identity}: metadata.name: duplicate name, "
-                        f"also defined in {earlier_source}"
-                    )
-        except OSError as error:
-            raise InputError(f"{source}: {error.strerror}") from None
-        except ValueError as error:
-            raise InputError(f"{source}: {error}") from None
+        with reading(path) as text:
+            for kind, body in objects_in(parse_documents(text)):
+                if record := record_of(kind, body, namespace):
+                    identity = f"{kind} {_name(record)}"
+                    earlier, earlier_source = found.setdefault(identity, (record, source))
+                    if earlier != record:
+                        raise ValueError(
+                            f"{identity}: metadata.name: duplicate name, "
+                            f"also defined in {earlier_source}"
+                        )
     sources = {record.key: source for record, source in found.values() if isinstance(record, Graph)}
     return assemble((record for record, _ in found.values()), datetime.now(UTC)), sources
+
+
+@contextlib.contextmanager
+def reading(path: str) -> Iterator[str]:
+    """Gives a file's text, and turns a ValueError into an InputError that names the file."""
+    try:
+        yield read_text(path)
+    except OSError as error:
+        raise InputError(f"{source_name(path)}: {error.strerror}") from None
+    except ValueError as error:
+        raise InputError(f"{source_name(path)}: {error}") from None
 
 
 def source_name(path: str) -> str:
     return "standard input" if path == "-" else path
 
 
-def _expand(paths: Sequence[str]) -> Iterator[str]:
+def expand(paths: Sequence[str], *more_suffixes: str) -> Iterator[str]:
+    suffixes = *_SUFFIXES, *more_suffixes
     for path in dict.fromkeys(paths):
         if path == "-" or not Path(path).is_dir():
             yield path
@@ -61,29 +69,29 @@ def _expand(paths: Sequence[str]) -> Iterator[str]:
         files = [
             str(file)
             for file in sorted(Path(path).rglob("*"))
-            if file.suffix.lower() in _SUFFIXES
+            if file.suffix.lower() in suffixes
             and file.is_file()
             and not any(part.startswith(".") for part in file.relative_to(path).parts)
         ]
         if not files:
-            raise InputError(f"{path}: holds no {', '.join(_SUFFIXES)} files")
+            raise InputError(f"{path}: holds no {', '.join(suffixes)} files")
         yield from files
 
 
-def _records(documents: list[Any], namespace: str) -> Iterator[tuple[str, Record]]:
-    for kind, body in _objects(documents):
+def record_of(kind: str, body: dict[str, Any], namespace: str) -> Record | None:
+    """None for what is not read. Raises ValueError, naming the object and field."""
+    try:
+        record = to_record(kind, body, namespace) if _is_read(kind, body) else None
+        _check(record)
+    except ValueError as error:
         metadata = body.get("metadata")
         name = metadata.get("name") if isinstance(metadata, dict) else None
-        try:
-            if _is_read(kind, body) and (record := to_record(kind, body, namespace)):
-                _check(record)
-                yield kind, record
-        except ValueError as error:
-            label = name if isinstance(name, str) else reprlib.repr(name)
-            raise ValueError(f"{kind} {label if name else 'without a name'}: {error}") from None
+        label = name if isinstance(name, str) else reprlib.repr(name)
+        raise ValueError(f"{kind} {label if name else 'without a name'}: {error}") from None
+    return record
 
 
-def _objects(documents: list[Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+def objects_in(documents: list[Any]) -> Iterator[tuple[str, dict[str, Any]]]:
     """Unwrap lists. The items of a typed list, such as a PodList, name no kind of their own."""
     stack = [(document, "") for document in reversed(documents)]
     opened: set[int] = set()  # with YAML aliases, a list can hold itself
@@ -122,7 +130,7 @@ def _is_read(kind: str, body: dict[str, Any]) -> bool:
     return True
 
 
-def _check(record: Record) -> None:
+def _check(record: Record | None) -> None:
     """Faults that a live cluster reports in a condition, or cannot have."""
     if isinstance(record, Graph) and record.spec is None:
         raise ValueError(record.spec_error)

@@ -38,6 +38,7 @@ def pod_record(pod: wire.Pod, namespace: str) -> Pod | None:
         created=metadata.creation_timestamp,
         controller=controller_of(metadata, namespace),
         node=spec.node_name or None,
+        address=status.pod_ip if status.phase == "Running" else "",
         nominated=status.nominated_node_name or None,
         ready=ready.status == "True" if ready else not metadata.uid,
         terminating=metadata.deletion_timestamp is not None,

@@ -40,6 +40,7 @@ def node_record(node: wire.Node, _: str) -> Node:
         taints=tuple(Taint(taint.key, taint.value, taint.effect) for taint in spec.taints),
         ready=all(c.status == "True" for c in status.conditions if c.type == "Ready"),
         cordoned=spec.unschedulable or draining or metadata.deletion_timestamp is not None,
+        addresses=tuple(entry.address for entry in status.addresses),
         opt_out=opt_out(metadata.annotations),
     )
 

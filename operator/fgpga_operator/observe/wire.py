@@ -196,6 +196,7 @@ class ContainerStatus(KubernetesModel):
 
 class PodStatus(KubernetesModel):
     phase: str = ""
+    pod_ip: str = Field("", alias="podIP")
     nominated_node_name: str = ""
     start_time: AwareDatetime | None = None
     conditions: tuple[Condition, ...] = ()
@@ -214,7 +215,12 @@ class NodeSpec(KubernetesModel):
     taints: tuple[Taint, ...] = ()
 
 
+class NodeAddress(KubernetesModel):
+    address: str = ""
+
+
 class NodeStatus(KubernetesModel):
+    addresses: tuple[NodeAddress, ...] = ()
     allocatable: Amounts = {}
     capacity: Amounts = {}
     conditions: tuple[Condition, ...] = ()

@@ -42,6 +42,9 @@ def hold(scene: Scene, progress: Progress) -> Step | None:
     shelved = progress.model_copy(update={"active": False})
     if scene.spec.paused:
         return Step(Verdict(Reason.PAUSED, "Nothing moves while spec.paused is true."), shelved)
+    if (traffic := scene.graph.measured) and not traffic.is_current:
+        message = f"Nothing moves on the last good traffic. {traffic.message}"
+        return Step(Verdict(Reason.STALE_TRAFFIC, message), shelved)
     if (opening := next_opening(disruption.windows, now)) > now:
         message = f"The next maintenance window opens at {moment(opening)}."
         return until(opening, now, Verdict(Reason.OUTSIDE_WINDOW, message), shelved)

@@ -37,11 +37,15 @@ def find_members(snapshot: Snapshot, graph: Graph, partial: bool = False) -> tup
         described = [_not_found(snapshot, graph, components[key]) for key in missing[:_MOST_NAMES]]
         more = f" And {len(missing) - _MOST_NAMES} more." if len(missing) > _MOST_NAMES else ""
         raise UnplannableError(Reason.WORKLOAD_NOT_FOUND, " ".join(described) + more)
-    members = [
+    if (traffic := graph.measured) and not graph.flows and not partial:
+        raise UnplannableError(Reason.NO_TRAFFIC, traffic.message or "No traffic is known.")
+    joined = (
         join(snapshot, graph, component, workload)
-        for key, component in components.items()
-        if (workload := snapshot.workloads.get(key)) and workload.replicas
-    ]
+        for key, component in graph.participants.items()
+        if (workload := snapshot.peers.get(key)) and workload.replicas
+    )
+    # A peer outside the graph has no place to attract others to until it runs.
+    members = [m for m in joined if m.pods or m.workload.key in graph.components]
     return pin(snapshot, graph, members)
 
 

@@ -39,6 +39,8 @@ def protection(snapshot: Snapshot, pod: Pod) -> str | None:
 
 def _reasons_to_leave_alone(snapshot: Snapshot, graph: Graph, member: Member) -> Iterator[str]:
     key = member.workload.key
+    if key not in graph.components:
+        yield "it is outside the graph"
     if not member.component.movable:
         yield "it is marked movable: false"
     if not may_change(graph, key.namespace, snapshot.namespaces):

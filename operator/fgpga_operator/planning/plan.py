@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from fgpga import Placement
-from fgpga_operator.api.status import Reason
+from fgpga_operator.api.status import Bill, Reason, RoutingAdvice
 from fgpga_operator.planning.pricing import Traffic
 from fgpga_operator.planning.scene import Scene
 
@@ -35,6 +35,8 @@ class Plan:
     """None until every component has a pod on a node."""
     after: Traffic
     pinned: Mapping[str, str]
+    bill: Bill | None
+    advice: tuple[RoutingAdvice, ...]
     worth_applying: bool
     declined_saving: float | None
     """When the plan is to stay: the per cent that the best other placement would save."""

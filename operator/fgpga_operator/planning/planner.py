@@ -13,6 +13,7 @@ import fgpga
 from fgpga import Placement
 from fgpga_operator.api.spec import Solver, seconds
 from fgpga_operator.api.status import Reason
+from fgpga_operator.planning import money
 from fgpga_operator.planning.members import UnplannableError
 from fgpga_operator.planning.plan import Plan, Verdict, moves_to, saving
 from fgpga_operator.planning.pricing import price
@@ -184,6 +185,8 @@ def _describe(scene: Scene, placement: Placement) -> Plan:
         before=before,
         after=after,
         pinned={member.name: member.pinned for member in scene.members if member.pinned},
+        bill=money.bill(scene, before, after),
+        advice=money.routing_advice(scene, placement, after),
         worth_applying=before is not None and is_worth(scene, saving(before.cost, after.cost)),
         declined_saving=None,
     )

@@ -34,9 +34,9 @@ class Scene:
         self.member = {member.name: member for member in self.members}
         self.movable = tuple(member for member in self.members if not member.is_fixed)
         self.calls = tuple(
-            Call(flow.caller, flow.callee, flow.weight, self.member[flow.callee].routing)
-            for flow in spec.flows
-            if flow.caller in self.member and flow.callee in self.member
+            Call(caller, callee, weight, self.member[callee].routing)
+            for caller, callee, weight in graph.flows
+            if caller in self.member and callee in self.member
         )
         self.current: Placement = {m.name: m.current for m in self.members if m.pods}
 

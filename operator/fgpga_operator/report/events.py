@@ -19,6 +19,10 @@ _WARNINGS = (
     Reason.OFF_PLAN,
     Reason.ROLLOUT_STALLED,
     Reason.REVERTED,
+    Reason.PROMETHEUS_FAILED,
+    Reason.NO_TRAFFIC,
+    Reason.PARTIAL_TRAFFIC,
+    Reason.STALE_TRAFFIC,
     Reason.MOVE_FAILED,
     Reason.WEBHOOK_UNAVAILABLE,
     Reason.ERROR,
@@ -69,6 +73,9 @@ def _news(before: Status, after: Status) -> Iterator[Condition]:
         after.moves_left or not before.placement
     ):
         yield new["Planned"]
+    traffic, earlier = new.get("TrafficCurrent"), old.get("TrafficCurrent")
+    if traffic and traffic.status != (earlier.status if earlier else "True"):
+        yield traffic
     ready, was = new["Ready"], old.get("Ready")
     changed = (
         was is None

@@ -25,7 +25,7 @@ _LANDINGS = ("on_plan", "elsewhere", "unplanned", "ungated")
 
 class _Latest(NamedTuple):
     plan: Plan | None
-    ready: Condition | None
+    status: Status
 
 
 class Metrics(Collector):
@@ -38,6 +38,11 @@ class Metrics(Collector):
         self.latency_coverage = Gauge(
             "fgpga_latency_coverage_ratio",
             "Share of pairs of ready nodes whose round trip was measured.",
+            registry=registry,
+        )
+        self.nodes_heard = Gauge(
+            "fgpga_latency_nodes_heard_ratio",
+            "Share of ready nodes with a round trip in the latest reading.",
             registry=registry,
         )
         self.solve_seconds = Histogram(
@@ -79,8 +84,7 @@ class Metrics(Collector):
     def show(self, key: GraphKey, status: Status, plan: Plan | None, keep_plan: bool) -> None:
         if plan is None and keep_plan and key in self._latest:
             plan = self._latest[key].plan
-        ready = next((c for c in status.conditions if c.type == "Ready"), None)
-        self._latest[key] = _Latest(plan, ready)
+        self._latest[key] = _Latest(plan, status)
         # A counter that appears at 1 hides its first increase from rate().
         for metric in self.moves, self._failed_moves, self.solve_seconds:
             metric.labels(*key)
@@ -102,9 +106,13 @@ class Metrics(Collector):
         for metric in self.solve_seconds, *counters:
             metric.remove_by_labels(dict(zip(_GRAPH, key, strict=True)))
 
+    def _conditions(self, kind: str) -> dict[GraphKey, Condition]:
+        statuses = {key: latest.status for key, latest in self._latest.items()}
+        return {key: c for key, s in statuses.items() for c in s.conditions if c.type == kind}
+
     def collect(self) -> Iterable[GaugeMetricFamily]:
         plans = {key: latest.plan for key, latest in self._latest.items() if latest.plan}
-        ready = {key: latest.ready for key, latest in self._latest.items() if latest.ready}
+        ready, traffic = map(self._conditions, ("Ready", "TrafficCurrent"))
         reasons = GaugeMetricFamily(
             "fgpga_graph_reason", "1 for the Ready condition's reason.", labels=[*_GRAPH, "reason"]
         )
@@ -114,16 +122,29 @@ class Metrics(Collector):
         for name, field, description in _BY_PLACEMENT:
             gauge = GaugeMetricFamily(name, description, labels=[*_GRAPH, "placement"])
             for key, plan in plans.items():
-                for placement, traffic in ("current", plan.before), ("planned", plan.after):
-                    if traffic is not None:
-                        gauge.add_metric([*key, placement], rounded(getattr(traffic, field)))
+                for placement, priced in ("current", plan.before), ("planned", plan.after):
+                    if priced is not None:
+                        gauge.add_metric([*key, placement], rounded(getattr(priced, field)))
             yield gauge
+        gauge = GaugeMetricFamily(
+            "fgpga_monthly_cross_zone_bill", "At crossZonePrice.", labels=[*_GRAPH, "placement"]
+        )
+        for key, plan in plans.items():
+            for placement, amount in plan.bill or ():
+                if amount is not None:
+                    gauge.add_metric([*key, placement], amount)
+        yield gauge
         for name, description, values in (
             ("fgpga_traffic", "All flow weight.", {k: p.after.total for k, p in plans.items()}),
             (
                 "fgpga_moves_left",
                 "Pods that are not on a planned node.",
                 {key: len(plan.moves) for key, plan in plans.items()},
+            ),
+            (
+                "fgpga_traffic_current",
+                "1 if the graph's measured traffic is fit to move pods on.",
+                {key: condition.status == "True" for key, condition in traffic.items()},
             ),
             (
                 "fgpga_graph_ready",

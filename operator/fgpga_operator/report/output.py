@@ -9,6 +9,8 @@ from fgpga_operator.report.status import failure_status, plan_status
 from fgpga_operator.snapshot.cluster import Snapshot
 from fgpga_operator.snapshot.objects import Graph
 
+_MONEY = {"monthly_cross_zone_bill", "prefer_same_zone"}
+
 
 class Preview(NamedTuple):
     """A plan that is only shown, with the status that describes it."""
@@ -41,5 +43,6 @@ def as_json(result: Preview) -> dict[str, Any]:
             for move in moves
         ],
         "pinned": status.pinned or {},
+        **status.model_dump(mode="json", exclude_none=True, include=_MONEY),
         "conditions": [c.model_dump(mode="json", exclude_none=True) for c in status.conditions],
     }

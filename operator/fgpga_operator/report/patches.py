@@ -25,9 +25,10 @@ def _patches(snapshot: Snapshot, result: Preview) -> Iterator[dict[str, Any]]:
     if not isinstance(plan, Plan):
         return
     for key, component in sorted(graph.components.items()):
-        counts, workload = plan.placement.get(component.name), snapshot.workloads[key]
+        counts = plan.placement.get(component.name)
         if not counts or component.name in plan.pinned:
             continue
+        workload = snapshot.workloads[key]
         # A patch replaces this list whole, so it repeats the user's own terms.
         own = [term for term in workload.preferences if not _is_exported(term)]
         hostnames = sorted(snapshot.nodes[name].hostname for name in counts)

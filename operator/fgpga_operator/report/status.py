@@ -4,7 +4,7 @@ from datetime import datetime
 
 from fgpga_operator.api.status import Condition, Progress, Reason, Status
 from fgpga_operator.planning import links
-from fgpga_operator.planning.plan import Plan, Verdict
+from fgpga_operator.planning.plan import Plan, Verdict, some
 from fgpga_operator.snapshot.cluster import Snapshot
 from fgpga_operator.snapshot.objects import Graph
 
@@ -14,6 +14,7 @@ _NOTHING_LEFT_TO_DO = (
     Reason.BELOW_MIN_IMPROVEMENT,
     Reason.OFF_PLAN,
 )
+_OF_PLAN = "Planned", "Applied"
 _LONGEST_MESSAGE = 1000
 
 
@@ -25,13 +26,8 @@ def rounded(value: float) -> float:
 def plan_status(
     snapshot: Snapshot, graph: Graph, plan: Plan, verdict: Verdict, progress: Progress
 ) -> Status:
-    coverage = links.coverage(snapshot)
-    latency = (
-        f"Latency is measured for {coverage:.0%} of node pairs."
-        if coverage
-        else "Latency is estimated from zone labels."
-    )
-    found = Verdict(Reason.PLAN_FOUND, f"{summary(plan)} {latency}")
+    coverage, _ = links.coverage(snapshot)
+    found = Verdict(Reason.PLAN_FOUND, f"{summary(plan)} {latency_note(snapshot)}")
     return Status(
         observed_generation=graph.generation,
         current_cost=plan.before and rounded(plan.before.cost),
@@ -41,6 +37,9 @@ def plan_status(
         latency_coverage_percent=round(100 * coverage, 1),
         placement={name: dict(counts) for name, counts in plan.placement.items()},
         pinned=dict(plan.pinned) or None,
+        monthly_cross_zone_bill=plan.bill,
+        prefer_same_zone=plan.advice or None,
+        traffic=graph.status.traffic,
         progress=_unless_blank(progress),
         conditions=_conditions(
             graph,
@@ -56,6 +55,7 @@ def failure_status(graph: Graph, failure: Verdict, now: datetime) -> Status:
     untouched = Verdict(Reason.NO_PLAN, "Without a plan, no workload is changed.")
     return Status(
         observed_generation=graph.generation,
+        traffic=graph.status.traffic,
         progress=_unless_blank(graph.progress.model_copy(update={"active": False, "attempts": {}})),
         conditions=_conditions(
             graph, now, Ready=(False, failure), Planned=(False, failure), Applied=(False, untouched)
@@ -65,10 +65,19 @@ def failure_status(graph: Graph, failure: Verdict, now: datetime) -> Status:
 
 def unready_status(graph: Graph, verdict: Verdict, progress: Progress, now: datetime) -> Status:
     """The status as it stands, but not Ready."""
-    others = (condition for condition in graph.status.conditions if condition.type != "Ready")
+    others = (condition for condition in graph.status.conditions if condition.type in _OF_PLAN)
     conditions = (*_conditions(graph, now, Ready=(False, verdict)), *others)
     update = {"conditions": conditions, "progress": _unless_blank(progress)}
     return graph.status.model_copy(update=update)
+
+
+def latency_note(snapshot: Snapshot) -> str:
+    pairs, nodes = links.coverage(snapshot)
+    if pairs == 1:
+        return "Latency is measured between all nodes."
+    if pairs:
+        return f"Latency is measured on {nodes:.0%} of nodes, and estimated for their other pairs."
+    return f"Latency is {'given by zone' if snapshot.latency else 'estimated from zone labels'}."
 
 
 def summary(plan: Plan) -> str:
@@ -87,6 +96,13 @@ def _unless_blank(progress: Progress) -> Progress | None:
 def _conditions(
     graph: Graph, now: datetime, **verdicts: tuple[bool, Verdict]
 ) -> tuple[Condition, ...]:
+    if traffic := graph.measured:
+        told = traffic.message or f"{len(traffic.flows)} flows are measured."
+        unmatched = f" These match no workload: {some(traffic.unmatched)}." * bool(
+            traffic.unmatched
+        )
+        verdict = Verdict(Reason(traffic.state), told + unmatched)
+        verdicts["TrafficCurrent"] = traffic.is_current, verdict
     since = {(c.type, c.status == "True"): c.last_transition_time for c in graph.status.conditions}
     return tuple(
         Condition(

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
-from rich.console import Group, RenderableType
+from rich.console import Console, Group, RenderableType
 from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
@@ -12,8 +12,20 @@ from fgpga import Placement
 from fgpga_operator.planning.plan import Plan, Verdict
 from fgpga_operator.planning.pricing import Traffic
 from fgpga_operator.report.output import Preview
+from fgpga_operator.report.status import latency_note
 from fgpga_operator.report.text import printable
 from fgpga_operator.snapshot.cluster import Snapshot
+
+_NOTED = "Applied", "TrafficCurrent"
+
+
+def show(*renderables: RenderableType) -> None:
+    console = Console()
+    if not console.is_terminal:
+        console.width = max(console.width, 120)
+    with console.capture() as captured:
+        console.print(*renderables)
+    print("\n".join(line.rstrip() for line in captured.get().rstrip().splitlines()))
 
 
 def render(snapshot: Snapshot, result: Preview) -> RenderableType:
@@ -47,16 +59,20 @@ def _sections(snapshot: Snapshot, result: Preview, plan: Plan) -> Iterator[Rende
             ends = (_located(snapshot, node) for node in (move.source, move.target))
             table.add_row(*(Text(printable(cell)) for cell in (move.pod, *ends)))
         yield table
+    if plan.advice:
+        yield _advice(plan)
     notes = [f"{name} is not moved: {reason}." for name, reason in plan.pinned.items()]
-    notes += [c.message for c in result.status.conditions if c.type == "Applied"]
-    notes.append("Latency is estimated from zone labels.")
+    notes += [c.message for c in result.status.conditions if c.type in _NOTED]
+    if result.graph.spec and any(flow.guessed for flow in result.graph.spec.flows):
+        notes.append("Some weights are guesses.")
+    notes.append(latency_note(snapshot))
     yield Text("\n".join(map(printable, notes)), "dim")
 
 
 def _figures(result: Preview, plan: Plan) -> Table:
     spec = result.graph.spec
     assert spec is not None
-    rate = f"{spec.traffic_unit.lower()}/s"
+    rate = f"{spec.unit.lower()}/s"
     unit = f"{rate} x ms" if spec.objective == "Latency" else f"{rate} across zones"
 
     def cells(traffic: Traffic | None) -> list[str]:
@@ -72,6 +88,23 @@ def _figures(result: Preview, plan: Plan) -> Table:
     labels = f"Cost ({unit})", "Traffic between nodes", "Traffic between zones"
     for row in zip(labels, cells(plan.before), cells(plan.after), strict=True):
         table.add_row(*row)
+    if plan.bill:
+        amounts = (
+            "-" if x is None else f"{x:,.2f}" for x in (plan.bill.current, plan.bill.planned)
+        )
+        table.add_row(f"Monthly cross-zone bill (at {spec.cross_zone_price:g} a GB)", *amounts)
+    return table
+
+
+def _advice(plan: Plan) -> Table:
+    table = _table("With PreferSameZone for", "Cross-zone traffic falls by", "Busiest replica")
+    for advice in plan.advice:
+        worth = "" if advice.monthly_saving is None else f" ({advice.monthly_saving:,.2f} a month)"
+        table.add_row(
+            Text(printable(advice.component)),
+            f"{advice.saving / plan.after.cross_zone:.0%}{worth}",
+            f"{advice.busiest_replica:g} x an even share",
+        )
     return table
 
 

@@ -5,9 +5,10 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from fgpga_operator.api import names
+from fgpga_operator.snapshot.measured import Latency, Reading
 from fgpga_operator.snapshot.objects import (
     Budget,
     Claim,
@@ -26,9 +27,7 @@ from fgpga_operator.snapshot.objects import (
 )
 from fgpga_operator.snapshot.rules import PodTerm, selects
 
-RoundTrips: TypeAlias = Mapping[tuple[str, str], float]
-"""Milliseconds between two nodes, under their names in sorted order."""
-
+_UNMEASURED = Latency()
 _Key = TypeVar("_Key", bound=Hashable)
 _Item = TypeVar("_Item")
 
@@ -56,7 +55,8 @@ class Snapshot:
     volumes: Mapping[str, Volume]
     runtime_classes: Mapping[str, RuntimeClass]
     namespaces: Mapping[str, Namespace]
-    round_trips: RoundTrips = field(default_factory=dict)
+    latency: Latency = _UNMEASURED
+    readings: Mapping[GraphKey, Reading] = field(default_factory=dict)
     installation: Installation = field(default_factory=Installation)
 
     def pods_of(self, workload: Workload) -> tuple[Pod, ...]:
@@ -88,6 +88,16 @@ class Snapshot:
         known = self.namespaces.get(namespace)
         labels = {"kubernetes.io/metadata.name": namespace, **(known.labels if known else {})}
         return namespace in term.namespaces or selects(term.namespace_selector, labels)
+
+    @cached_property
+    def peers(self) -> Mapping[WorkloadKey, Workload]:
+        """The workloads, and stand-ins for other controllers, such as DaemonSets."""
+        others = {
+            key: Workload(key, len(pods), pods[0], unsteerable="it is no Deployment or StatefulSet")
+            for key, pods in self._pods_by_controller.items()
+            if isinstance(key, WorkloadKey) and key not in self.workloads and key.kind != "Job"
+        }
+        return {**self.workloads, **others}
 
     @cached_property
     def owners(self) -> Mapping[WorkloadKey, Graph]:

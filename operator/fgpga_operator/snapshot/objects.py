@@ -8,12 +8,13 @@ from typing import Any, NamedTuple, TypeAlias
 
 from fgpga_operator.api import names
 from fgpga_operator.api.spec import Component, Spec
-from fgpga_operator.api.status import MoveRecord, Progress, Status
+from fgpga_operator.api.status import MeasuredTraffic, MoveRecord, Progress, Status
 from fgpga_operator.snapshot.rules import Labels, NodeChoice, PodRules, Selector, Taint
 
 Resources: TypeAlias = Mapping[str, float]
 """CPU in cores, memory in bytes, and `pods` as a count."""
 
+MOVABLE_KINDS = "Deployment", "StatefulSet"
 FOREVER = datetime.max.replace(tzinfo=UTC)
 
 
@@ -70,6 +71,7 @@ class Node:
     ready: bool
     cordoned: bool
     """Or being drained or deleted."""
+    addresses: tuple[str, ...]
     opt_out: OptOut | None
 
     @property
@@ -101,6 +103,7 @@ class Pod:
     controller: WorkloadKey | None = None
     """For an orphan, the workload that it was taken from."""
     node: str | None = None
+    address: str = ""
     nominated: str | None = None
     ready: bool = False
     terminating: bool = False
@@ -138,33 +141,33 @@ class Mark(NamedTuple):
 @dataclass(frozen=True)
 class Workload:
     key: WorkloadKey
-    names_namespace: bool
-    """False for a manifest that leaves the namespace open."""
-    generation: int
     replicas: int
-    selector: Selector
     template: Pod
-    runtime_class: str
-    claim_templates: tuple[str, ...]
-    first_ordinal: int
-    preferences: tuple[Any, ...]
+    selector: Selector = ()
+    names_namespace: bool = True
+    """False for a manifest that leaves the namespace open."""
+    generation: int = 0
+    runtime_class: str = ""
+    claim_templates: tuple[str, ...] = ()
+    first_ordinal: int = 0
+    preferences: tuple[Any, ...] = ()
     """The user's own preferred node affinity."""
-    unsteerable: str | None
+    unsteerable: str | None = None
     """Why its pods' nodes are not the default scheduler's free choice, if so."""
-    immovable: str | None
+    immovable: str | None = None
     """Why its running pods must stay, if so."""
-    unrollable: str | None
+    unrollable: str | None = None
     """Why a change to its template would not replace its pods safely, if so."""
-    surges: bool
+    surges: bool = False
     """A rollout starts a new pod before it stops an old one."""
-    start_seconds: int
+    start_seconds: int = 600
     """How long a new pod may take to become available."""
-    settled: bool
+    settled: bool = True
     """Every replica is up to date and available."""
-    stalled: bool
-    refusal: str | None
+    stalled: bool = False
+    refusal: str | None = None
     """Why its controller cannot create a pod, if so."""
-    mark: Mark | None
+    mark: Mark | None = None
 
 
 @dataclass(frozen=True)
@@ -270,10 +273,60 @@ class Graph:
         namespace = reference.namespace or self.key.namespace
         return WorkloadKey(reference.kind, namespace, reference.name or component.name)
 
+    @property
+    def measured(self) -> MeasuredTraffic | None:
+        spec, traffic = self.spec, self.status.traffic
+        applies = spec and spec.traffic_source and traffic and traffic.basis == spec.traffic_basis
+        return traffic if applies else None
+
+    @cached_property
+    def declared(self) -> Mapping[WorkloadKey, Component]:
+        listed = self.spec.all_components if self.spec else ()
+        return {self.workload_key(component): component for component in listed}
+
     @cached_property
     def components(self) -> Mapping[WorkloadKey, Component]:
-        listed = self.spec.all_components if self.spec else ()
-        return {self.workload_key(component): component for component in reversed(listed)}
+        """The workloads that the graph lays claim to."""
+        return {key: c for key, c in self.participants.items() if key in self.declared or c.movable}
+
+    @cached_property
+    def participants(self) -> Mapping[WorkloadKey, Component]:
+        """Also the measured peers outside the graph, which only attract."""
+        found = dict(self.declared)
+        source = self.spec and self.spec.traffic_source
+        taken = {component.name for component in found.values()}
+        for key in self._measured_keys:
+            if source and key not in found:
+                is_home = key.namespace == self.key.namespace
+                name = key.name if is_home else f"{key.name}.{key.namespace}"
+                while name in taken:
+                    name += f".{key.kind.lower()}"
+                taken.add(name)
+                joins = is_home and source.scope == "Namespace" and key.kind in MOVABLE_KINDS
+                found[key] = Component.model_construct(name=name, movable=joins)
+        return found
+
+    @cached_property
+    def flows(self) -> tuple[tuple[str, str, float], ...]:
+        """Between components' names: declared, else measured, else guessed."""
+        ends = [self.participants[key].name for key in self._measured_keys]
+        rows = self.measured.flows if self.measured else ()
+        measured = {(ends[flow.caller], ends[flow.callee]): flow.weight for flow in rows}
+        stated = self.spec.flows if self.spec else ()
+        firm = {(flow.caller, flow.callee) for flow in stated if not flow.guessed}
+        return (
+            *((a, b, weight) for (a, b), weight in measured.items() if (a, b) not in firm),
+            *(
+                (flow.caller, flow.callee, flow.weight)
+                for flow in stated
+                if not (flow.guessed and (flow.caller, flow.callee) in measured)
+            ),
+        )
+
+    @property
+    def _measured_keys(self) -> list[WorkloadKey]:
+        workloads = self.measured.workloads if self.measured else ()
+        return [WorkloadKey(w.kind, w.namespace, w.name) for w in workloads]
 
 
 Record: TypeAlias = (

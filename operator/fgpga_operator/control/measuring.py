@@ -1,0 +1,139 @@
+"""Keeps the measurements current, and wakes the graphs that they concern."""
+
+import asyncio
+import logging
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from fgpga_operator.control.queue import GraphQueue
+from fgpga_operator.kube.client import Api, ApiError
+from fgpga_operator.kube.prometheus import Prometheus, PrometheusError
+from fgpga_operator.kube.resources import path_of
+from fgpga_operator.latency import published
+from fgpga_operator.latency.agents import read_agents
+from fgpga_operator.latency.diktyo import read_topology
+from fgpga_operator.latency.goldpinger import read_goldpinger
+from fgpga_operator.latency.table import LatencyTable
+from fgpga_operator.observe.cluster import ClusterObserver
+from fgpga_operator.probe.peers import AgentDirectory
+from fgpga_operator.snapshot.cluster import Snapshot
+from fgpga_operator.snapshot.measured import Latency, Reading
+from fgpga_operator.snapshot.objects import Graph, GraphKey, Record
+from fgpga_operator.traffic.measure import read_graph
+
+_log = logging.getLogger(__name__)
+
+_QUERIES_AT_ONCE = 4
+# Each graph is planned again when the figures change, so on a large cluster that must be rare.
+_QUIET_SECONDS_PER_NODE = 0.3
+
+
+@dataclass(frozen=True)
+class Instruments:
+    namespace: str
+    probes: AgentDirectory | None
+    goldpinger: bool
+    network_topology: str | None
+    """As namespace/name."""
+    latency_interval: float
+    prometheus: Prometheus | None
+    traffic_interval: float
+    allow_custom_queries: bool
+
+
+class TrafficReader:
+    def __init__(
+        self, observer: ClusterObserver, instruments: Instruments, wake: Callable[[GraphKey], None]
+    ) -> None:
+        self._observer, self._instruments, self._wake = observer, instruments, wake
+        self._turns = asyncio.Semaphore(_QUERIES_AT_ONCE)
+        self.readings: dict[GraphKey, Reading] = {}
+        self.queue = GraphQueue(self._read)
+
+    def notice(self, before: Record | None, after: Record | None) -> None:
+        if isinstance(graph := after or before, Graph) and _basis(before) != _basis(after):
+            self.readings = {key: r for key, r in self.readings.items() if key != graph.key}
+            self.queue.wake(graph.key)
+
+    async def _read(self, key: GraphKey) -> float | None:
+        instruments = self._instruments
+        async with self._turns:
+            snapshot = self._observer.snapshot()
+            graph = snapshot.graphs.get(key)
+            if graph is None or _basis(graph) is None:
+                self.readings = {other: r for other, r in self.readings.items() if other != key}
+                return None
+            allow_custom = instruments.allow_custom_queries
+            reading = await read_graph(instruments.prometheus, snapshot, graph, allow_custom)
+        # A new mapping, because snapshots hold on to the old one.
+        self.readings = self.readings | {key: reading}
+        self._wake(key)
+        return instruments.traffic_interval
+
+
+class LatencyReader:
+    def __init__(self, api: Api, observer: ClusterObserver, instruments: Instruments) -> None:
+        self._api, self._observer, self._instruments = api, observer, instruments
+        self._path = path_of("ConfigMap", instruments.namespace, published.NAME)
+        self._table, self._stored = LatencyTable(), Latency()
+        self._released_at = -math.inf
+        self.latency = Latency()
+        self.heard_share = 0.0
+        """Of the ready nodes, in the latest reading."""
+
+    async def restore(self) -> None:
+        """Or a restart would plan on the defaults, and then move pods again."""
+        instruments = self._instruments
+        if instruments.probes or instruments.goldpinger or instruments.network_topology:
+            try:
+                self._stored = published.from_config_map(await self._api.get(self._path))
+            except ValueError as error:
+                _log.warning("The stored round trips are not used: %s", error)
+            self._table.update(self._stored, time.monotonic(), self._observer.snapshot().nodes)
+            self.latency = self._table.latency
+
+    async def refresh(self) -> bool:
+        """Returns whether planning has new figures."""
+        snapshot = self._observer.snapshot()
+        try:
+            reading = await self._read(snapshot)
+        except (ApiError, PrometheusError, ValueError) as error:
+            _log.warning("No round trips this time: %s", error)
+            reading = Latency()
+        ready = {node.name for node in snapshot.nodes.values() if node.ready}
+        heard = ready if reading.zones else {end for link in reading.nodes for end in link}
+        self.heard_share = len(heard & ready) / max(len(ready), 1)
+        now = time.monotonic()
+        await asyncio.to_thread(self._table.update, reading, now, snapshot.nodes)
+        is_due = now - self._released_at >= _QUIET_SECONDS_PER_NODE * len(snapshot.nodes)
+        if self._table.latency is self.latency or not is_due:
+            return False
+        self.latency, self._released_at = self._table.latency, now
+        return True
+
+    async def publish(self) -> None:
+        latency = self.latency
+        if vars(latency) != vars(self._stored):
+            await self._api.patch(
+                self._path, await asyncio.to_thread(published.to_config_map, latency)
+            )
+            self._stored = latency
+
+    async def _read(self, snapshot: Snapshot) -> Latency:
+        instruments = self._instruments
+        if instruments.network_topology:
+            namespace, _, name = instruments.network_topology.partition("/")
+            return read_topology(await self._api.get(path_of("NetworkTopology", namespace, name)))
+        if instruments.goldpinger and instruments.prometheus:
+            return await read_goldpinger(instruments.prometheus, snapshot.nodes.values())
+        if probes := instruments.probes:
+            return await read_agents(probes.among(snapshot))
+        return Latency()
+
+
+def _basis(record: Record | None) -> tuple[str, str] | None:
+    if isinstance(record, Graph) and record.spec and record.spec.traffic_source:
+        return record.uid, record.spec.traffic_basis
+    return None

@@ -1,0 +1,1 @@
+"""Drafts a ComponentGraph from what a user already has."""

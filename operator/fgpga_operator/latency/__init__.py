@@ -1,0 +1,1 @@
+"""Round trips between nodes: from the probe, Goldpinger, Diktyo or a file."""

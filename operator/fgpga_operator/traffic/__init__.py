@@ -1,0 +1,1 @@
+"""Measures the traffic between workloads with Prometheus."""
