@@ -2,14 +2,15 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint unit e2e generate install
+.PHONY: demo test lint unit e2e generate install kind
 
 demo: install ## Plan the bundled example. Needs no cluster.
 	$(BIN)/fgpga plan --example
 
 test: lint .venv/.dev ## Run every check, the end-to-end tests included.
 	e2e/tools/prepare
-	$(BIN)/pytest
+	$(BIN)/fgpga plan --example > /dev/null
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check
@@ -24,7 +25,12 @@ e2e: .venv/.dev
 	e2e/tools/prepare
 	$(BIN)/pytest e2e
 
-generate: install ## Rewrite the CRD and manifests/ from the models and the chart.
+kind: ## The whole stack on kind. Needs Docker, kind, kubectl and Helm.
+	kind/up
+
+generate: .venv/.dev ## Rewrite the CRD, its reference, the dashboard and manifests/.
+	$(BIN)/python -m fgpga_operator.api.reference > docs/crd.md
+	$(BIN)/python monitoring/dashboard.py > charts/fgpga/files/dashboard.json
 	$(BIN)/python -m fgpga_operator.api.crd > manifests/crd.yaml
 	cp manifests/crd.yaml charts/fgpga/templates/crd.yaml
 	manifests/render > manifests/install.yaml

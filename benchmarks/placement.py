@@ -4,16 +4,14 @@ import argparse
 import contextlib
 import random
 import statistics
-import subprocess
-import tempfile
 import time
 from collections import Counter
 
 from benchmarks import rivals
+from benchmarks.clusters import running_cluster
 from benchmarks.simulated_agents import noisy_agents
 from e2e.application import Application
 from e2e.availability import Availability
-from e2e.harness.cluster import ROOT, Cluster
 from e2e.harness.processes import wait_until
 from tests.objects import budget, graph, pod, workload
 
@@ -41,17 +39,10 @@ def application(services, rng):
 @contextlib.contextmanager
 def uneven_cluster(nodes, rng):
     """Other tenants hold from none to three quarters of each node."""
-    with tempfile.TemporaryDirectory() as folder:
-        command = ROOT / "e2e/cluster"
-        options = f"--nodes={nodes}", "--set=probe.intervalSeconds=2"
-        try:
-            subprocess.run([command, "up", folder, *options], check=True, stdout=subprocess.DEVNULL)
-            cluster = Cluster(folder)
-            sizes = (f"{rng.randrange(100, 3001, 100)}m" for _ in range(nodes))
-            cluster.apply(*(pod("tenant", f"node-{k}", cpu) for k, cpu in enumerate(sizes, 1)))
-            yield cluster
-        finally:
-            subprocess.run([command, "down", folder], check=True)
+    with running_cluster(f"--nodes={nodes}", "--set=probe.intervalSeconds=2") as cluster:
+        sizes = (f"{rng.randrange(100, 3001, 100)}m" for _ in range(nodes))
+        cluster.apply(*(pod("tenant", f"node-{k}", cpu) for k, cpu in enumerate(sizes, 1)))
+        yield cluster
 
 
 @contextlib.contextmanager

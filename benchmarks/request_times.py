@@ -10,9 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import shop
+from benchmarks.clusters import running_cluster
 from e2e.application import Application
 from e2e.harness import install
-from e2e.harness.cluster import ROOT, Cluster
+from e2e.harness.cluster import ROOT
 from e2e.harness.network import HUB_ADDRESS, Network
 from e2e.harness.processes import wait_until
 from tests.objects import graph, workload
@@ -52,9 +53,7 @@ def compare(app, hosts):
     stock, ours = sorted(tries)[_TRIES // 2], time_requests(app, hosts)
     print(f"Stock scheduler, each try (p50, p99): {tries}")
     print(f"Stock scheduler, the median try: p50 {stock[0]} ms, p99 {stock[1]} ms")
-    print(
-        f"fgpga: p50 {ours[0]} ms, p99 {ours[1]} ms, on {len(set().union(*app.placement().values()))} hosts"
-    )
+    print(f"fgpga: p50 {ours[0]} ms, p99 {ours[1]} ms")
     print(f"Ratio: p50 {ours[0] / stock[0]:.2f}, p99 {ours[1] / stock[1]:.2f}")
 
 
@@ -69,13 +68,9 @@ def main():
             f"node-{k + 1}": network.add_host(options.host_ms, zones[k % _ZONES])
             for k in range(_NODES)
         }
-        cluster, command = Cluster(f"{folder}/cluster", network.hub), ROOT / "e2e/cluster"
         settings = f"--api-address={HUB_ADDRESS}", "--set=probe.intervalSeconds=3"
-        try:
-            subprocess.run([*network.hub, command, "up", cluster.folder, *settings], check=True)
+        with running_cluster(*settings, enter=network.hub) as cluster:
             compare(Application(cluster, "default"), hosts)
-        finally:
-            subprocess.run([command, "down", cluster.folder], check=True)
 
 
 if __name__ == "__main__":

@@ -10,8 +10,6 @@ from e2e.harness import install
 from fgpga_operator.probe.peers import ROUND_TRIP_METRIC, fixed_peers
 from tests.objects import ZONE
 
-_PORT = 9797
-
 
 @contextlib.contextmanager
 def noisy_agents(cluster, noise, rng):
@@ -21,6 +19,7 @@ def noisy_agents(cluster, noise, rng):
     }
     pods = install.chart_pods(cluster, "probe")
     node_at = {pod["status"]["podIP"]: pod["spec"]["nodeName"] for pod in pods}
+    port = pods[0]["spec"]["containers"][0]["ports"][0]["containerPort"]
     peers = fixed_peers(zone)
 
     async def metrics(request):
@@ -37,7 +36,7 @@ def noisy_agents(cluster, noise, rng):
         await runner.setup()
         for address in node_at:
             assert address.startswith("127.")
-            await web.TCPSite(runner, address, _PORT).start()
+            await web.TCPSite(runner, address, port).start()
         await asyncio.to_thread(stop.wait)
         await runner.cleanup()
 

@@ -29,9 +29,12 @@ class Availability:
             )
         return self
 
-    def __exit__(self, failure, *_):
+    def __exit__(self, failure, *_, settle=True):
+        """Without `settle`, pods may still be changing."""
         try:
-            if failure is None:
+            if failure is None and not settle:
+                self._has_caught_up()
+            elif failure is None:
                 wait_until(self._has_caught_up, "the watch to catch up")
         finally:
             self._watch.kill()

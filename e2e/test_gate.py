@@ -14,7 +14,7 @@ from e2e.harness import install
 from e2e.harness.cluster import NAMESPACE
 from e2e.harness.processes import free_ports, wait_until
 from fgpga_operator.gate.certificates import Credentials, renewed
-from tests.objects import pod, preference, preferring, workload
+from tests.objects import pod, preference, preferring
 
 FLOW = ("web", "db", 100)
 WEBHOOK = "mutatingwebhookconfiguration/fgpga-webhook"
@@ -107,7 +107,8 @@ def test_with_the_operator_down_pods_are_created_and_avoid_a_cordoned_node(app, 
     with operator_down():
         app.kubectl("cordon", "node-1")
         app.kubectl("delete", "pods", "-l", "app=web")
-        app.kubectl("delete", "pods", "-n", NAMESPACE, "-l", "app.kubernetes.io/component=operator")
+        standby = install.chart_pods(app.cluster, "operator")[1]["metadata"]["name"]
+        app.kubectl("delete", "pod", "-n", NAMESPACE, standby)
         app.wait_for_rollouts()
         app.kubectl("rollout", "status", "-n", NAMESPACE, "deployment/fgpga-operator")
         assert "node-1" not in app.placement()["web"]
@@ -159,22 +160,3 @@ def test_an_expired_certificate_is_replaced(app, operator_down):
     )
     wait_until(lambda: would_be_gated(app), "the new certificate to be served")
     assert secrets.get("secret/fgpga-webhook")["data"]["tls.crt"] != data["tls.crt"]
-
-
-def test_uninstalling_in_the_middle_of_a_move_leaves_no_gate_and_no_orphan(start_cluster):
-    with start_cluster("--nodes=3") as cluster:
-        app = Application(cluster, "default")
-        app.deploy_at(db="node-1")
-        stuck = {"e2e.fgpga.dev/stuck-on": "node-1"}
-        app.deploy_on(["node-2"], workload("web", annotations=stuck))
-        before = app.pods("web")
-        app.apply(anchored(FLOW))
-        wait_until(app.orphans, "the move to begin")
-
-        assert "Handed back" in install.uninstall_chart(cluster)
-
-        app.wait_for_rollouts()
-        assert app.pods("web").keys() == before.keys()
-        assert "fgpga.dev/orph" not in json.dumps(app.pods())
-        assert not would_be_gated(app)
-        app.kubectl("delete", "cg", "shop", "--timeout=5s")

@@ -27,6 +27,7 @@ def app(network, start_cluster):
         "--zones=1",
         f"--api-address={HUB_ADDRESS}",
         "--set=probe.intervalSeconds=1",
+        "--set=probe.port=9797",
         "--set=operator.replanIntervalSeconds=2",
     )
     with start_cluster(*options, enter=network.hub) as cluster:

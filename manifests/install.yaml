@@ -4,16 +4,37 @@ kind: Namespace
 metadata:
   name: fgpga-system
 ---
+# Source: fgpga/templates/operator.yaml
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: fgpga-operator
+  labels:
+    app.kubernetes.io/component: operator
+    app.kubernetes.io/instance: fgpga
+    app.kubernetes.io/name: fgpga
+    app.kubernetes.io/version: 0.1.0
+  namespace: "fgpga-system"
+spec:
+  maxUnavailable: 1
+  unhealthyPodEvictionPolicy: AlwaysAllow
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: fgpga
+      app.kubernetes.io/instance: "fgpga"
+      app.kubernetes.io/component: operator
+
+---
 # Source: fgpga/templates/operator-rbac.yaml
 apiVersion: v1
 kind: ServiceAccount
 metadata:
   name: fgpga-operator
   labels:
-    app.kubernetes.io/name: fgpga
-    app.kubernetes.io/instance: "fgpga"
     app.kubernetes.io/component: operator
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/instance: fgpga
+    app.kubernetes.io/name: fgpga
+    app.kubernetes.io/version: 0.1.0
   namespace: "fgpga-system"
 
 ---
@@ -23,10 +44,10 @@ kind: ServiceAccount
 metadata:
   name: fgpga-probe
   labels:
-    app.kubernetes.io/name: fgpga
-    app.kubernetes.io/instance: "fgpga"
     app.kubernetes.io/component: probe
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/instance: fgpga
+    app.kubernetes.io/name: fgpga
+    app.kubernetes.io/version: 0.1.0
   namespace: "fgpga-system"
 
 ---
@@ -37,10 +58,10 @@ kind: Secret
 metadata:
   name: fgpga-webhook
   labels:
-    app.kubernetes.io/name: fgpga
-    app.kubernetes.io/instance: "fgpga"
     app.kubernetes.io/component: webhook
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/instance: fgpga
+    app.kubernetes.io/name: fgpga
+    app.kubernetes.io/version: 0.1.0
   namespace: "fgpga-system"
 
 ---
@@ -52,9 +73,22 @@ metadata:
   name: fgpga-latency
   namespace: "fgpga-system"
   labels:
-    app.kubernetes.io/name: fgpga
-    app.kubernetes.io/instance: "fgpga"
     app.kubernetes.io/component: latency
+    app.kubernetes.io/instance: fgpga
+    app.kubernetes.io/name: fgpga
+    app.kubernetes.io/version: 0.1.0
+
+---
+# Source: fgpga/templates/monitoring.yaml
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: fgpga-dashboard
+  namespace: "fgpga-system"
+  labels: {"app.kubernetes.io/component":"operator","app.kubernetes.io/instance":"fgpga","app.kubernetes.io/name":"fgpga","app.kubernetes.io/version":"0.1.0","grafana_dashboard":"1"}
+  annotations: {}
+data:
+  fgpga.json: "{\"annotations\":{},\"editable\":true,\"fiscalYearStartMonth\":0,\"graphTooltip\":1,\"panels\":[{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"The cost now against its peak in this time range.\",\"fieldConfig\":{\"defaults\":{\"thresholds\":{\"mode\":\"absolute\",\"steps\":[{\"color\":\"green\",\"value\":null}]},\"unit\":\"percentunit\"},\"overrides\":[]},\"gridPos\":{\"h\":4,\"w\":4,\"x\":0,\"y\":0},\"id\":1,\"options\":{\"colorMode\":\"value\",\"graphMode\":\"area\",\"justifyMode\":\"auto\",\"orientation\":\"auto\",\"percentChangeColorMode\":\"standard\",\"reduceOptions\":{\"calcs\":[\"lastNotNull\"]},\"showPercentChange\":false,\"textMode\":\"auto\",\"wideLayout\":true},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"1 - sum(max by (namespace, graph) (fgpga_cut_size{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"})) / (max_over_time((sum(max by (namespace, graph) (fgpga_cut_size{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"})))[$__range:$__interval]) \\u003e 0)\",\"instant\":true,\"legendFormat\":\"Saved\",\"range\":false,\"refId\":\"A\"}],\"title\":\"Saved\",\"transparent\":false,\"type\":\"stat\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"The plan against the cost now.\",\"fieldConfig\":{\"defaults\":{\"thresholds\":{\"mode\":\"absolute\",\"steps\":[{\"color\":\"text\",\"value\":null}]},\"unit\":\"percentunit\"},\"overrides\":[]},\"gridPos\":{\"h\":4,\"w\":4,\"x\":4,\"y\":0},\"id\":2,\"options\":{\"colorMode\":\"value\",\"graphMode\":\"area\",\"justifyMode\":\"auto\",\"orientation\":\"auto\",\"percentChangeColorMode\":\"standard\",\"reduceOptions\":{\"calcs\":[\"lastNotNull\"]},\"showPercentChange\":false,\"textMode\":\"auto\",\"wideLayout\":true},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"(sum(max by (namespace, graph) (fgpga_cut_size{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"})) - sum(max by (namespace, graph) (fgpga_cut_size{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"planned\\\"}))) / clamp_min(sum(max by (namespace, graph) (fgpga_cut_size{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"})), 1e-12)\",\"instant\":true,\"legendFormat\":\"Still to save\",\"range\":false,\"refId\":\"A\"}],\"title\":\"Still to save\",\"transparent\":false,\"type\":\"stat\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"Where the pods really are.\",\"fieldConfig\":{\"defaults\":{\"thresholds\":{\"mode\":\"absolute\",\"steps\":[{\"color\":\"text\",\"value\":null}]},\"unit\":\"short\"},\"overrides\":[]},\"gridPos\":{\"h\":4,\"w\":4,\"x\":8,\"y\":0},\"id\":3,\"options\":{\"colorMode\":\"value\",\"graphMode\":\"area\",\"justifyMode\":\"auto\",\"orientation\":\"auto\",\"percentChangeColorMode\":\"standard\",\"reduceOptions\":{\"calcs\":[\"lastNotNull\"]},\"showPercentChange\":false,\"textMode\":\"auto\",\"wideLayout\":true},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"sum(max by (namespace, graph) (fgpga_cut_size{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"}))\",\"instant\":true,\"legendFormat\":\"Cost\",\"range\":false,\"refId\":\"A\"}],\"title\":\"Cost\",\"transparent\":false,\"type\":\"stat\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"A month, for graphs in Bytes.\",\"fieldConfig\":{\"defaults\":{\"thresholds\":{\"mode\":\"absolute\",\"steps\":[{\"color\":\"text\",\"value\":null}]},\"unit\":\"short\"},\"overrides\":[]},\"gridPos\":{\"h\":4,\"w\":4,\"x\":12,\"y\":0},\"id\":4,\"options\":{\"colorMode\":\"value\",\"graphMode\":\"area\",\"justifyMode\":\"auto\",\"orientation\":\"auto\",\"percentChangeColorMode\":\"standard\",\"reduceOptions\":{\"calcs\":[\"lastNotNull\"]},\"showPercentChange\":false,\"textMode\":\"auto\",\"wideLayout\":true},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"sum(max by (namespace, graph) (fgpga_monthly_cross_zone_bill{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"}))\",\"instant\":true,\"legendFormat\":\"Cross-zone bill\",\"range\":false,\"refId\":\"A\"}],\"title\":\"Cross-zone bill\",\"transparent\":false,\"type\":\"stat\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"Pods that are not on a planned node.\",\"fieldConfig\":{\"defaults\":{\"thresholds\":{\"mode\":\"absolute\",\"steps\":[{\"color\":\"text\",\"value\":null}]},\"unit\":\"none\"},\"overrides\":[]},\"gridPos\":{\"h\":4,\"w\":4,\"x\":16,\"y\":0},\"id\":5,\"options\":{\"colorMode\":\"value\",\"graphMode\":\"area\",\"justifyMode\":\"auto\",\"orientation\":\"auto\",\"percentChangeColorMode\":\"standard\",\"reduceOptions\":{\"calcs\":[\"lastNotNull\"]},\"showPercentChange\":false,\"textMode\":\"auto\",\"wideLayout\":true},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"sum(max by (namespace, graph) (fgpga_moves_left{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\"}))\",\"instant\":true,\"legendFormat\":\"Moves left\",\"range\":false,\"refId\":\"A\"}],\"title\":\"Moves left\",\"transparent\":false,\"type\":\"stat\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"In the whole cluster.\",\"fieldConfig\":{\"defaults\":{\"thresholds\":{\"mode\":\"absolute\",\"steps\":[{\"color\":\"green\",\"value\":null},{\"color\":\"orange\",\"value\":1}]},\"unit\":\"none\"},\"overrides\":[]},\"gridPos\":{\"h\":4,\"w\":4,\"x\":20,\"y\":0},\"id\":6,\"options\":{\"colorMode\":\"value\",\"graphMode\":\"area\",\"justifyMode\":\"auto\",\"orientation\":\"auto\",\"percentChangeColorMode\":\"standard\",\"reduceOptions\":{\"calcs\":[\"lastNotNull\"]},\"showPercentChange\":false,\"textMode\":\"auto\",\"wideLayout\":true},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"max(fgpga_gated_pods)\",\"instant\":true,\"legendFormat\":\"Pods at the gate\",\"range\":false,\"refId\":\"A\"}],\"title\":\"Pods at the gate\",\"transparent\":false,\"type\":\"stat\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"Traffic times link cost.\",\"fieldConfig\":{\"defaults\":{\"custom\":{\"lineWidth\":2},\"min\":0,\"unit\":\"short\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":12,\"x\":0,\"y\":4},\"id\":7,\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"single\",\"sort\":\"asc\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"sum(max by (namespace, graph) (fgpga_cut_size{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"}))\",\"instant\":false,\"legendFormat\":\"current\",\"range\":true,\"refId\":\"A\"},{\"expr\":\"sum(max by (namespace, graph) (fgpga_cut_size{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"planned\\\"}))\",\"instant\":false,\"legendFormat\":\"planned\",\"range\":true,\"refId\":\"B\"}],\"title\":\"Current and planned cost\",\"transparent\":false,\"type\":\"timeseries\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"In the graphs' own unit, per second.\",\"fieldConfig\":{\"defaults\":{\"custom\":{\"fillOpacity\":60,\"lineWidth\":2,\"stacking\":{\"mode\":\"normal\"}},\"min\":0,\"unit\":\"short\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":12,\"x\":12,\"y\":4},\"id\":8,\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"single\",\"sort\":\"asc\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"sum(max by (namespace, graph) (fgpga_traffic{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\"})) - sum(max by (namespace, graph) (fgpga_cross_node_traffic{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"}))\",\"instant\":false,\"legendFormat\":\"same node\",\"range\":true,\"refId\":\"A\"},{\"expr\":\"sum(max by (namespace, graph) (fgpga_cross_node_traffic{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"})) - sum(max by (namespace, graph) (fgpga_cross_zone_traffic{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"}))\",\"instant\":false,\"legendFormat\":\"same zone\",\"range\":true,\"refId\":\"B\"},{\"expr\":\"sum(max by (namespace, graph) (fgpga_cross_zone_traffic{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"}))\",\"instant\":false,\"legendFormat\":\"cross zone\",\"range\":true,\"refId\":\"C\"}],\"title\":\"Where traffic goes\",\"transparent\":false,\"type\":\"timeseries\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"Now.\",\"fieldConfig\":{\"defaults\":{\"min\":0,\"thresholds\":{\"mode\":\"absolute\",\"steps\":[{\"color\":\"blue\",\"value\":null}]},\"unit\":\"short\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":12,\"x\":0,\"y\":12},\"id\":9,\"options\":{\"displayMode\":\"gradient\",\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":false},\"maxVizHeight\":300,\"minVizHeight\":16,\"minVizWidth\":8,\"namePlacement\":\"auto\",\"orientation\":\"horizontal\",\"reduceOptions\":{\"calcs\":[\"lastNotNull\"]},\"showUnfilled\":true,\"sizing\":\"auto\",\"valueMode\":\"color\"},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"topk(10, sum by (from, to) (max by (namespace, graph, from, to) (fgpga_flow_cost{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"})))\",\"instant\":true,\"legendFormat\":\"{{from}} → {{to}}\",\"range\":false,\"refId\":\"A\"}],\"title\":\"Costliest flows\",\"transparent\":false,\"type\":\"bargauge\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"As plans assume them.\",\"fieldConfig\":{\"defaults\":{\"unit\":\"s\"},\"overrides\":[{\"matcher\":{\"id\":\"byType\",\"options\":\"number\"},\"properties\":[{\"id\":\"custom.cellOptions\",\"value\":{\"type\":\"color-background\"}},{\"id\":\"color\",\"value\":{\"mode\":\"continuous-GrYlRd\"}}]}]},\"gridPos\":{\"h\":8,\"w\":12,\"x\":12,\"y\":12},\"id\":10,\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"max by (from_zone, to_zone) (fgpga_zone_round_trip_seconds)\",\"format\":\"table\",\"instant\":true,\"legendFormat\":\"\",\"range\":false,\"refId\":\"A\"}],\"title\":\"Round trips between zones\",\"transformations\":[{\"id\":\"groupingToMatrix\",\"options\":{\"columnField\":\"to_zone\",\"rowField\":\"from_zone\",\"valueField\":\"Value\"}}],\"transparent\":false,\"type\":\"table\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"Pods moved, and moves given up.\",\"fieldConfig\":{\"defaults\":{\"custom\":{\"lineWidth\":2},\"min\":0,\"unit\":\"none\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":8,\"x\":0,\"y\":20},\"id\":11,\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"single\",\"sort\":\"asc\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"sum by () (increase(fgpga_moves_total{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\"}[$__rate_interval]))\",\"instant\":false,\"legendFormat\":\"moved\",\"range\":true,\"refId\":\"A\"},{\"expr\":\"sum by () (increase(fgpga_failed_moves_total{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\"}[$__rate_interval]))\",\"instant\":false,\"legendFormat\":\"failed\",\"range\":true,\"refId\":\"B\"}],\"title\":\"Moves\",\"transparent\":false,\"type\":\"timeseries\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"Graphs by their Ready reason.\",\"fieldConfig\":{\"defaults\":{\"custom\":{\"fillOpacity\":60,\"lineWidth\":2,\"stacking\":{\"mode\":\"normal\"}},\"min\":0,\"unit\":\"none\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":8,\"x\":8,\"y\":20},\"id\":12,\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"single\",\"sort\":\"asc\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"sum by (reason) (max by (namespace, graph, reason) (fgpga_graph_reason{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\"}))\",\"instant\":false,\"legendFormat\":\"{{reason}}\",\"range\":true,\"refId\":\"A\"}],\"title\":\"Why graphs move or wait\",\"transparent\":false,\"type\":\"timeseries\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"By where the scheduler put them.\",\"fieldConfig\":{\"defaults\":{\"custom\":{\"lineWidth\":2},\"min\":0,\"unit\":\"none\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":8,\"x\":16,\"y\":20},\"id\":13,\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"single\",\"sort\":\"asc\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"sum by (result) (increase(fgpga_landings_total{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\"}[$__rate_interval]))\",\"instant\":false,\"legendFormat\":\"{{result}}\",\"range\":true,\"refId\":\"A\"}],\"title\":\"New pods\",\"transparent\":false,\"type\":\"timeseries\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"The mean of one search.\",\"fieldConfig\":{\"defaults\":{\"custom\":{\"lineWidth\":2,\"showPoints\":\"always\"},\"min\":0,\"unit\":\"s\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":12,\"x\":0,\"y\":28},\"id\":14,\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"single\",\"sort\":\"asc\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"sum by () (increase(fgpga_solve_duration_seconds_sum{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\"}[$__rate_interval])) / (sum by () (increase(fgpga_solve_duration_seconds_count{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\"}[$__rate_interval])) \\u003e 0)\",\"instant\":false,\"legendFormat\":\"search\",\"range\":true,\"refId\":\"A\"}],\"title\":\"Solver time\",\"transparent\":false,\"type\":\"timeseries\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"Large clusters measure few pairs by design.\",\"fieldConfig\":{\"defaults\":{\"custom\":{\"lineWidth\":2},\"max\":1,\"min\":0,\"unit\":\"percentunit\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":12,\"x\":12,\"y\":28},\"id\":15,\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"single\",\"sort\":\"asc\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"max(fgpga_latency_nodes_heard_ratio)\",\"instant\":false,\"legendFormat\":\"nodes heard\",\"range\":true,\"refId\":\"A\"},{\"expr\":\"max(fgpga_latency_coverage_ratio)\",\"instant\":false,\"legendFormat\":\"pairs measured\",\"range\":true,\"refId\":\"B\"}],\"title\":\"Probe coverage\",\"transparent\":false,\"type\":\"timeseries\"}],\"refresh\":\"30s\",\"schemaVersion\":41,\"tags\":[\"kubernetes\",\"placement\"],\"templating\":{\"list\":[{\"allowCustomValue\":true,\"auto\":false,\"auto_count\":30,\"auto_min\":\"10s\",\"includeAll\":false,\"label\":\"Data source\",\"multi\":false,\"name\":\"datasource\",\"query\":\"prometheus\",\"skipUrlSync\":false,\"type\":\"datasource\"},{\"allValue\":\".+\",\"allowCustomValue\":true,\"auto\":false,\"auto_count\":30,\"auto_min\":\"10s\",\"current\":{\"selected\":true,\"text\":\"All\",\"value\":\"$__all\"},\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"includeAll\":true,\"label\":\"Namespace\",\"multi\":true,\"name\":\"namespace\",\"query\":\"label_values(fgpga_graph_ready, namespace)\",\"refresh\":2,\"skipUrlSync\":false,\"type\":\"query\"},{\"allValue\":\".+\",\"allowCustomValue\":true,\"auto\":false,\"auto_count\":30,\"auto_min\":\"10s\",\"current\":{\"selected\":true,\"text\":\"All\",\"value\":\"$__all\"},\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"includeAll\":true,\"label\":\"Graph\",\"multi\":true,\"name\":\"graph\",\"query\":\"label_values(fgpga_graph_ready{namespace=~\\\"$namespace\\\"}, graph)\",\"refresh\":2,\"skipUrlSync\":false,\"type\":\"query\"}]},\"time\":{\"from\":\"now-1h\",\"to\":\"now\"},\"timezone\":\"browser\",\"title\":\"fgpga\",\"uid\":\"fgpga\"}"
 
 ---
 # Source: fgpga/templates/crd.yaml
@@ -501,11 +535,13 @@ spec:
                   type: object
                 type: object
                 description: 'The plan: for each component, its replicas on each node.'
+                x-kubernetes-map-type: atomic
               pinned:
                 additionalProperties:
                   type: string
                 type: object
-                description: The components that are left where they are, and why.
+                description: The components that are left where they are, and for the first 200, why.
+                x-kubernetes-map-type: atomic
               monthlyCrossZoneBill:
                 properties:
                   current:
@@ -695,6 +731,9 @@ spec:
                         target:
                           description: The node that its replacement should land on.
                           type: string
+                        purpose:
+                          description: Why, for the event.
+                          type: string
                         surge:
                           description: Whether the replacement starts before the pod is evicted.
                           type: boolean
@@ -824,33 +863,29 @@ spec:
 
 ---
 # Source: fgpga/templates/operator-rbac.yaml
+# Room on a node depends on every namespace's pods, so reading is always cluster-wide.
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:
   name: fgpga-operator
   labels:
-    app.kubernetes.io/name: fgpga
-    app.kubernetes.io/instance: "fgpga"
     app.kubernetes.io/component: operator
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/instance: fgpga
+    app.kubernetes.io/name: fgpga
+    app.kubernetes.io/version: 0.1.0
 rules:
-  # Read graphs, and patch them to add and remove the finalizer.
   - apiGroups: [fgpga.dev]
     resources: [componentgraphs]
-    verbs: [get, list, watch, patch]
-  - apiGroups: [fgpga.dev]
-    resources: [componentgraphs/status]
-    verbs: [patch]
-  # Follow rollouts, and write node affinity into pod templates.
+    verbs: [list, watch]
+  # Replicas, templates and the state of rollouts.
   - apiGroups: [apps]
     resources: [deployments, statefulsets]
-    verbs: [get, list, watch, patch]
+    verbs: [list, watch]
   # Capacity, labels and taints. A move's target is read afresh.
   - apiGroups: [""]
     resources: [nodes]
     verbs: [get, list, watch]
-  # Where pods run and what they request, and the probe agents' addresses. Then grants between
-  # namespaces, routing, and where volumes can be mounted.
+  # Where pods run and what they request; grants between namespaces; routing; where volumes are.
   - apiGroups: [""]
     resources: [pods, namespaces, services, persistentvolumeclaims, persistentvolumes]
     verbs: [list, watch]
@@ -858,9 +893,41 @@ rules:
   - apiGroups: [node.k8s.io]
     resources: [runtimeclasses]
     verbs: [list, watch]
+  # What may be evicted.
   - apiGroups: [policy]
     resources: [poddisruptionbudgets]
     verbs: [list, watch]
+  # See that its own webhook is registered, and give it the certificate to trust.
+  - apiGroups: [admissionregistration.k8s.io]
+    resources: [mutatingwebhookconfigurations]
+    resourceNames: [fgpga-webhook]
+    verbs: [get, patch]
+
+---
+# Source: fgpga/templates/operator-rbac.yaml
+# Bound only in watchNamespaces, if there are any.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: fgpga-writer
+  labels:
+    app.kubernetes.io/component: writer
+    app.kubernetes.io/instance: fgpga
+    app.kubernetes.io/name: fgpga
+    app.kubernetes.io/version: 0.1.0
+rules:
+  # The finalizer, and status.
+  - apiGroups: [fgpga.dev]
+    resources: [componentgraphs, componentgraphs/status]
+    verbs: [patch]
+  # Mode Workloads writes node affinity into pod templates.
+  - apiGroups: [apps]
+    resources: [deployments, statefulsets]
+    verbs: [get, patch]
+  # Tell what was moved, and why.
+  - apiGroups: [""]
+    resources: [events]
+    verbs: [create]
   # Lift gates, orphan a pod for its move, and set deletion costs.
   - apiGroups: [""]
     resources: [pods]
@@ -869,16 +936,9 @@ rules:
   - apiGroups: [""]
     resources: [pods/status]
     verbs: [patch]
+  # The only way in which it removes a pod.
   - apiGroups: [""]
     resources: [pods/eviction]
-    verbs: [create]
-  # See that its own webhook is registered, and give it the certificate to trust.
-  - apiGroups: [admissionregistration.k8s.io]
-    resources: [mutatingwebhookconfigurations]
-    resourceNames: [fgpga-webhook]
-    verbs: [get, patch]
-  - apiGroups: [""]
-    resources: [events]
     verbs: [create]
 
 ---
@@ -888,35 +948,57 @@ kind: ClusterRoleBinding
 metadata:
   name: fgpga-operator
   labels:
-    app.kubernetes.io/name: fgpga
-    app.kubernetes.io/instance: "fgpga"
     app.kubernetes.io/component: operator
-    app.kubernetes.io/version: "0.1.0"
-roleRef:
-  apiGroup: rbac.authorization.k8s.io
-  kind: ClusterRole
-  name: fgpga-operator
-subjects:
-  - kind: ServiceAccount
-    name: fgpga-operator
-    namespace: "fgpga-system"
+    app.kubernetes.io/instance: fgpga
+    app.kubernetes.io/name: fgpga
+    app.kubernetes.io/version: 0.1.0
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: fgpga-operator}
+subjects: [{"kind":"ServiceAccount","name":"fgpga-operator","namespace":"fgpga-system"}]
 
 ---
-# Source: fgpga/templates/latency.yaml
+# Source: fgpga/templates/operator-rbac.yaml
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRoleBinding
+metadata:
+  name: fgpga-writer
+  labels:
+    app.kubernetes.io/component: writer
+    app.kubernetes.io/instance: fgpga
+    app.kubernetes.io/name: fgpga
+    app.kubernetes.io/version: 0.1.0
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: fgpga-writer}
+subjects: [{"kind":"ServiceAccount","name":"fgpga-operator","namespace":"fgpga-system"}]
+
+---
+# Source: fgpga/templates/operator-rbac.yaml
 apiVersion: rbac.authorization.k8s.io/v1
 kind: Role
 metadata:
-  name: fgpga-latency
+  name: fgpga-operator
   labels:
+    app.kubernetes.io/component: operator
+    app.kubernetes.io/instance: fgpga
     app.kubernetes.io/name: fgpga
-    app.kubernetes.io/instance: "fgpga"
-    app.kubernetes.io/component: latency
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: 0.1.0
   namespace: "fgpga-system"
 rules:
+  # Elect a leader. The right to create cannot be limited by name.
+  - apiGroups: [coordination.k8s.io]
+    resources: [leases]
+    verbs: [create]
+  - apiGroups: [coordination.k8s.io]
+    resources: [leases]
+    resourceNames: [fgpga]
+    verbs: [get, patch]
+  # Keep the measured round trips.
   - apiGroups: [""]
     resources: [configmaps]
     resourceNames: [fgpga-latency]
+    verbs: [get, patch]
+  # The webhook's certificate, and no other Secret.
+  - apiGroups: [""]
+    resources: [secrets]
+    resourceNames: [fgpga-webhook]
     verbs: [get, patch]
 
 ---
@@ -926,10 +1008,10 @@ kind: Role
 metadata:
   name: fgpga-probe
   labels:
-    app.kubernetes.io/name: fgpga
-    app.kubernetes.io/instance: "fgpga"
     app.kubernetes.io/component: probe
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/instance: fgpga
+    app.kubernetes.io/name: fgpga
+    app.kubernetes.io/version: 0.1.0
   namespace: "fgpga-system"
 rules:
   # Find the other agents.
@@ -938,41 +1020,19 @@ rules:
     verbs: [list]
 
 ---
-# Source: fgpga/templates/webhook.yaml
-apiVersion: rbac.authorization.k8s.io/v1
-kind: Role
-metadata:
-  name: fgpga-webhook
-  labels:
-    app.kubernetes.io/name: fgpga
-    app.kubernetes.io/instance: "fgpga"
-    app.kubernetes.io/component: webhook
-    app.kubernetes.io/version: "0.1.0"
-  namespace: "fgpga-system"
-rules:
-  # The webhook's certificate, and no other Secret.
-  - apiGroups: [""]
-    resources: [secrets]
-    resourceNames: [fgpga-webhook]
-    verbs: [get, patch]
-
----
-# Source: fgpga/templates/latency.yaml
+# Source: fgpga/templates/operator-rbac.yaml
 apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding
 metadata:
-  name: fgpga-latency
+  name: fgpga-operator
   labels:
+    app.kubernetes.io/component: operator
+    app.kubernetes.io/instance: fgpga
     app.kubernetes.io/name: fgpga
-    app.kubernetes.io/instance: "fgpga"
-    app.kubernetes.io/component: latency
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: 0.1.0
   namespace: "fgpga-system"
-roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: fgpga-latency}
-subjects:
-  - kind: ServiceAccount
-    name: fgpga-operator
-    namespace: "fgpga-system"
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: fgpga-operator}
+subjects: [{"kind":"ServiceAccount","name":"fgpga-operator","namespace":"fgpga-system"}]
 
 ---
 # Source: fgpga/templates/probe.yaml
@@ -981,10 +1041,10 @@ kind: RoleBinding
 metadata:
   name: fgpga-probe
   labels:
-    app.kubernetes.io/name: fgpga
-    app.kubernetes.io/instance: "fgpga"
     app.kubernetes.io/component: probe
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/instance: fgpga
+    app.kubernetes.io/name: fgpga
+    app.kubernetes.io/version: 0.1.0
   namespace: "fgpga-system"
 roleRef:
   apiGroup: rbac.authorization.k8s.io
@@ -996,34 +1056,16 @@ subjects:
     namespace: "fgpga-system"
 
 ---
-# Source: fgpga/templates/webhook.yaml
-apiVersion: rbac.authorization.k8s.io/v1
-kind: RoleBinding
-metadata:
-  name: fgpga-webhook
-  labels:
-    app.kubernetes.io/name: fgpga
-    app.kubernetes.io/instance: "fgpga"
-    app.kubernetes.io/component: webhook
-    app.kubernetes.io/version: "0.1.0"
-  namespace: "fgpga-system"
-roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: fgpga-webhook}
-subjects:
-  - kind: ServiceAccount
-    name: fgpga-operator
-    namespace: "fgpga-system"
-
----
 # Source: fgpga/templates/operator.yaml
 apiVersion: v1
 kind: Service
 metadata:
   name: fgpga-operator
   labels:
-    app.kubernetes.io/name: fgpga
-    app.kubernetes.io/instance: "fgpga"
     app.kubernetes.io/component: operator
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/instance: fgpga
+    app.kubernetes.io/name: fgpga
+    app.kubernetes.io/version: 0.1.0
   namespace: "fgpga-system"
   annotations:
     prometheus.io/scrape: "true"
@@ -1043,10 +1085,10 @@ kind: Service
 metadata:
   name: fgpga-webhook
   labels:
-    app.kubernetes.io/name: fgpga
-    app.kubernetes.io/instance: "fgpga"
     app.kubernetes.io/component: webhook
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/instance: fgpga
+    app.kubernetes.io/name: fgpga
+    app.kubernetes.io/version: 0.1.0
   namespace: "fgpga-system"
 spec:
   selector:
@@ -1063,12 +1105,13 @@ kind: DaemonSet
 metadata:
   name: fgpga-probe
   labels:
-    app.kubernetes.io/name: fgpga
-    app.kubernetes.io/instance: "fgpga"
     app.kubernetes.io/component: probe
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/instance: fgpga
+    app.kubernetes.io/name: fgpga
+    app.kubernetes.io/version: 0.1.0
   namespace: "fgpga-system"
 spec:
+  updateStrategy: {rollingUpdate: {maxUnavailable: 10%}}
   selector:
     matchLabels:
       app.kubernetes.io/name: fgpga
@@ -1077,12 +1120,12 @@ spec:
   template:
     metadata:
       labels:
-        app.kubernetes.io/name: fgpga
-        app.kubernetes.io/instance: "fgpga"
         app.kubernetes.io/component: probe
-        # A mesh proxy would answer the handshake on this node, and every peer would look near.
-        sidecar.istio.io/inject: "false"
+        app.kubernetes.io/instance: fgpga
+        app.kubernetes.io/name: fgpga
+        app.kubernetes.io/version: 0.1.0
         istio.io/dataplane-mode: none
+        sidecar.istio.io/inject: "false"
       annotations:
         linkerd.io/inject: disabled
     spec:
@@ -1137,15 +1180,14 @@ kind: Deployment
 metadata:
   name: fgpga-operator
   labels:
-    app.kubernetes.io/name: fgpga
-    app.kubernetes.io/instance: "fgpga"
     app.kubernetes.io/component: operator
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/instance: fgpga
+    app.kubernetes.io/name: fgpga
+    app.kubernetes.io/version: 0.1.0
   namespace: "fgpga-system"
 spec:
-  # There is no leader election, so two operators must not overlap.
-  replicas: 1
-  strategy: {type: Recreate}
+  replicas: 2
+  strategy: {rollingUpdate: {maxSurge: 1, maxUnavailable: 0}}
   selector:
     matchLabels:
       app.kubernetes.io/name: fgpga
@@ -1154,9 +1196,10 @@ spec:
   template:
     metadata:
       labels:
-        app.kubernetes.io/name: fgpga
-        app.kubernetes.io/instance: "fgpga"
         app.kubernetes.io/component: operator
+        app.kubernetes.io/instance: fgpga
+        app.kubernetes.io/name: fgpga
+        app.kubernetes.io/version: 0.1.0
     spec:
       serviceAccountName: fgpga-operator
       securityContext:
@@ -1166,6 +1209,23 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       nodeSelector:
         kubernetes.io/os: linux
+      topologySpreadConstraints:
+        - topologyKey: kubernetes.io/hostname
+          maxSkew: 1
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels:
+              app.kubernetes.io/name: fgpga
+              app.kubernetes.io/instance: "fgpga"
+              app.kubernetes.io/component: operator
+        - topologyKey: topology.kubernetes.io/zone
+          maxSkew: 1
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels:
+              app.kubernetes.io/name: fgpga
+              app.kubernetes.io/instance: "fgpga"
+              app.kubernetes.io/component: operator
       containers:
         - name: operator
           image: "fgpga:0.1.0"
@@ -1203,8 +1263,10 @@ spec:
           env:
             - name: POD_NAMESPACE
               valueFrom: {fieldRef: {fieldPath: metadata.namespace}}
+            - name: POD_NAME
+              valueFrom: {fieldRef: {fieldPath: metadata.name}}
           volumeMounts:
-            # Holds the solver's compiled kernels.
+            # TLS libraries load keys only from files.
             - {name: tmp, mountPath: /tmp}
       volumes:
         - {name: tmp, emptyDir: {}}
@@ -1216,10 +1278,10 @@ kind: MutatingWebhookConfiguration
 metadata:
   name: fgpga-webhook
   labels:
-    app.kubernetes.io/name: fgpga
-    app.kubernetes.io/instance: "fgpga"
     app.kubernetes.io/component: webhook
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/instance: fgpga
+    app.kubernetes.io/name: fgpga
+    app.kubernetes.io/version: 0.1.0
 webhooks:
   - name: gate.fgpga.dev
     admissionReviewVersions: [v1]

@@ -3,13 +3,22 @@ image:
   repository: fgpga
   # Defaults to the chart's appVersion.
   tag: ""
+  # Pins the image, as sha256:...
+  digest: ""
   pullPolicy: IfNotPresent
 imagePullSecrets: []
+commonLabels: {}
+podLabels: {}
+podAnnotations: {}
+# Serve only the graphs in these namespaces, and get the right to write only there. Empty for all.
+watchNamespaces: []
 
 operator:
+  # One leads. All serve the webhook.
+  replicas: 2
   # Serves /metrics, /healthz and /readyz.
   port: 8080
-  # Seconds between plans when nothing that is watched has changed.
+  # Seconds between plans when nothing that is watched has changed. Large clusters wait longer.
   replanIntervalSeconds: 60
   # Moves under way in the whole cluster, over all graphs.
   maxConcurrentMoves: 5
@@ -17,6 +26,8 @@ operator:
   resources:
     requests: {cpu: 100m, memory: 512Mi}
     limits: {memory: 1Gi}
+  priorityClassName: ""
+  affinity: {}
   nodeSelector: {}
   tolerations: []
 
@@ -61,7 +72,30 @@ probe:
   resources:
     requests: {cpu: 10m, memory: 96Mi}
     limits: {memory: 192Mi}
+  priorityClassName: ""
+  affinity: {}
   nodeSelector: {}
   # Tainted nodes run workloads too.
   tolerations:
     - operator: Exists
+
+dashboard:
+  # A ConfigMap for Grafana's dashboard sidecar.
+  enabled: true
+  labels: {grafana_dashboard: "1"}
+  annotations: {}
+
+# These two need the Prometheus operator's CRDs. Its selectors often want labels: {release: NAME}.
+serviceMonitor:
+  enabled: false
+  interval: 30s
+  labels: {}
+prometheusRule:
+  enabled: false
+  labels: {}
+
+networkPolicy:
+  # Admits only fgpga's own pods to the probe, and only the webhook and metrics to the operator.
+  enabled: false
+  # Who may read the metrics, as NetworkPolicy peers. Empty for anyone.
+  metricsFrom: []

@@ -70,8 +70,11 @@ class Cluster:
             "contexts": [{"name": "e2e", "context": {"cluster": "e2e", "user": "e2e"}}],
             "current-context": "e2e",
         }
-        path.touch(0o600)
-        path.write_text(json.dumps(config, indent=2))
+        # Whole or not at all, because a running process may read it again.
+        draft = path.with_suffix(".new")
+        draft.touch(0o600)
+        draft.write_text(json.dumps(config, indent=2))
+        draft.replace(path)
 
     @property
     def server(self):

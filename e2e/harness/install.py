@@ -10,29 +10,59 @@ from urllib.parse import urlsplit
 from e2e.harness.cluster import NAMESPACE, ROOT
 from e2e.harness.processes import HarnessError, free_ports, wait_until
 
+HOOKS_ARE_RUN = "--set=podAnnotations.run-by-harness=yes"
+
 
 def install_chart(cluster, settings):
-    port, webhook_port = free_ports(2)
+    port, webhook_port, probe_port = free_ports(3)
     # The API server could not reach a Service, whose endpoints kwok only pretends to run.
     webhook = f"webhook.port={webhook_port}", f"webhook.url=https://127.0.0.1:{webhook_port}/gate"
-    values = [f"--set={setting}" for setting in (*webhook, *settings)]
-    options = f"--namespace {NAMESPACE} --create-namespace --wait --timeout 3m".split()
+    values = [f"--set={setting}" for setting in (*webhook, f"probe.port={probe_port}", *settings)]
+    cluster.kubectl("create", "namespace", NAMESPACE)
+    for setting in settings:
+        name, _, listed = setting.partition("=")
+        if name == "watchNamespaces":
+            for namespace in set(listed.strip("{}").split(",")) - {"default"}:
+                cluster.kubectl("create", "namespace", namespace)
+    cluster.kubectl(
+        "label", "namespace", NAMESPACE, "pod-security.kubernetes.io/enforce=restricted"
+    )
+    options = f"--namespace {NAMESPACE} --wait --timeout 5m".split()
     cluster.run("helm", "install", "fgpga", ROOT / "charts/fgpga", *options, *values)
     (cluster.folder / "metrics-url").write_text(f"http://127.0.0.1:{port}/metrics\n")
 
 
 def chart_pods(cluster, component):
     selector = f"app.kubernetes.io/component={component}"
-    return cluster.get("pods", "-n", NAMESPACE, "-l", selector)["items"]
+    pods = cluster.get("pods", "-n", NAMESPACE, "-l", selector)["items"]
+    return [pod for pod in pods if "deletionTimestamp" not in pod["metadata"]]
 
 
-def start_operator(cluster):
-    port = urlsplit(cluster.metrics_url).port
-    (pod,) = chart_pods(cluster, "operator")
-    run_pod(cluster, "operator", pod, "--address=127.0.0.1", f"--port={port}", enter=cluster.enter)
+def start_operator(cluster, **options):
+    """One replica, which leads by the time that this returns."""
+    start_replica(cluster, "operator", 0, urlsplit(cluster.metrics_url).port, **options)
+    cluster.processes.wait_for("operator", lambda: leads(cluster, cluster.metrics_url))
+
+
+def start_replica(cluster, name, number, port, *arguments, **options):
+    pod = chart_pods(cluster, "operator")[number]
+    listening = "--address=127.0.0.1", f"--port={port}"
+    run_pod(cluster, name, pod, *listening, *arguments, enter=cluster.enter, **options)
     ready = f"http://127.0.0.1:{port}/readyz"
     # On a machine's first run, this includes compiling the solver.
-    cluster.processes.wait_for("operator", lambda: cluster.fetch(ready), seconds=300)
+    cluster.processes.wait_for(name, lambda: cluster.fetch(ready), seconds=300)
+
+
+def leads(cluster, metrics_url):
+    return "\nfgpga_leader 1" in (cluster.fetch(metrics_url) or "")
+
+
+def write_credentials(cluster, name, account, server=None, *token_options):
+    create = "create", "token", account, "-n", NAMESPACE, "--duration=720h", *token_options
+    kubeconfig = cluster.folder / f"pki/{name}.kubeconfig"
+    token = cluster.kubectl(*create).stdout.strip()
+    cluster.write_kubeconfig(kubeconfig, server or cluster.server, token)
+    return kubeconfig
 
 
 def start_agents(cluster, hosts):
@@ -46,39 +76,44 @@ def start_agents(cluster, hosts):
         run_pod(cluster, f"probe-{node}", pod, enter=enter)
 
 
-def uninstall_chart(cluster):
-    """Runs the pre-delete hook's pod, and stops the operator as its Deployment's end would."""
+def uninstall_chart(cluster, operators=("operator",)):
+    """Runs both hooks' pods, and stops the operator between them as its Deployment's end would.
+
+    The chart must have been installed with HOOKS_ARE_RUN.
+    """
     helm = cluster.folder / "bin/helm", "uninstall", "fgpga", "--namespace", NAMESPACE
     cluster.processes.start("helm", *helm, KUBECONFIG=str(cluster.kubeconfig))
-    (pod,) = wait_until(lambda: chart_pods(cluster, "release"), "the hook's pod")
-    run_pod(cluster, "release", pod)
-    wait_until(lambda: "release" not in cluster.processes.running(), "the hook")
-    output = cluster.processes.log("release").read_text()
-    if "No pod is gated" not in output:
-        raise HarnessError(f"the pre-delete hook failed: {output}")
-    done = "--subresource=status", "--type=merge", '--patch={"status": {"phase": "Succeeded"}}'
-    cluster.kubectl("patch", "pod", pod["metadata"]["name"], "-n", NAMESPACE, *done)
+    for hook in "pre-delete", "post-delete":
+        (pod,) = wait_until(
+            lambda: [
+                p for p in chart_pods(cluster, "release") if p["status"]["phase"] == "Running"
+            ],
+            f"the {hook} hook's pod",
+        )
+        run_pod(cluster, hook, pod)
+        wait_until(lambda hook=hook: hook not in cluster.processes.running(), hook)
+        if "No pod is gated" not in (output := cluster.processes.log(hook).read_text()):
+            raise HarnessError(f"the {hook} hook failed: {output}")
+        for name in operators:
+            cluster.processes.stop(name)
+        done = "--subresource=status", "--type=merge", '--patch={"status": {"phase": "Succeeded"}}'
+        cluster.kubectl("patch", "pod", pod["metadata"]["name"], "-n", NAMESPACE, *done)
     wait_until(lambda: "helm" not in cluster.processes.running(), "helm uninstall")
-    cluster.processes.stop("operator")
-    return output
 
 
-def run_pod(cluster, name, pod, *extra_arguments, enter=()):
-    account = pod["spec"]["serviceAccountName"]
-    token = cluster.kubectl("create", "token", account, "-n", NAMESPACE, "--duration=720h").stdout
-    kubeconfig = cluster.folder / f"pki/{name}.kubeconfig"
-    cluster.write_kubeconfig(kubeconfig, cluster.server, token.strip())
+def run_pod(cluster, name, pod, *extra_arguments, enter=(), server=None, program=None):
+    kubeconfig = write_credentials(cluster, name, pod["spec"]["serviceAccountName"], server)
     (container,) = pod["spec"]["containers"]
     environment = {entry["name"]: _value(entry, pod) for entry in container.get("env", ())}
     arguments = _with_secrets_mounted(cluster, pod, container)
-    command = *enter, cluster.folder / "bin/fgpga", *arguments, *extra_arguments
+    command = *enter, *(program or [cluster.folder / "bin/fgpga"]), *arguments, *extra_arguments
     cluster.processes.start(name, *command, KUBECONFIG=str(kubeconfig), **environment)
 
 
 def _with_secrets_mounted(cluster, pod, container):
     """The arguments, pointing at folders that hold what a kubelet would have mounted."""
-    arguments, volumes = container["args"], {v["name"]: v for v in pod["spec"]["volumes"]}
-    for mount in container["volumeMounts"]:
+    arguments, volumes = container["args"], {v["name"]: v for v in pod["spec"].get("volumes", ())}
+    for mount in container.get("volumeMounts", ()):
         if secret := volumes[mount["name"]].get("secret"):
             folder = cluster.folder / "pki" / mount["name"]
             folder.mkdir(exist_ok=True)

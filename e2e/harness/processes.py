@@ -70,17 +70,22 @@ class Processes:
             )
         (self._pids / name).write_text(f"{process.pid} {_birth(process.pid)}")
 
+    def restart(self, name, first_signal=signal.SIGKILL):
+        command = Path(f"/proc/{self.pid(name)}/cmdline").read_text().split("\0")[:-1]
+        self.stop(name, first_signal)
+        self.start(name, *command)
+
     def log(self, name):
         return self._logs / f"{name}.log"
 
     def running(self):
         """Names, the newest first."""
         files = sorted(self._pids.glob("*"), key=lambda file: -file.stat().st_mtime_ns)
-        return [file.name for file in files if self._pid(file.name)]
+        return [file.name for file in files if self.pid(file.name)]
 
     def wait_for(self, name, check, seconds=60):
         def up():
-            if not self._pid(name):
+            if not self.pid(name):
                 raise HarnessError(f"{name} ended:\n{self.log(name).read_text()[-2000:]}")
             return check()
 
@@ -88,20 +93,20 @@ class Processes:
 
     def stop(self, name, first_signal=signal.SIGTERM):
         for signal_number in first_signal, signal.SIGKILL:
-            if pid := self._pid(name):
+            if pid := self.pid(name):
                 with contextlib.suppress(ProcessLookupError, HarnessError):
                     os.killpg(pid, signal_number)
-                    wait_until(lambda: not self._pid(name), name, _STOP_SECONDS, 0.05)
+                    wait_until(lambda: not self.pid(name), name, _STOP_SECONDS, 0.05)
         (self._pids / name).unlink(missing_ok=True)
 
     def send(self, name, signal_number):
-        os.kill(self._pid(name), signal_number)
+        os.kill(self.pid(name), signal_number)
 
     def stop_all(self):
         for name in self.running():
             self.stop(name)
 
-    def _pid(self, name):
+    def pid(self, name):
         try:
             pid, birth = (self._pids / name).read_text().split()
         except FileNotFoundError:

@@ -57,8 +57,7 @@ spec:
       - {key: .metadata.deletionTimestamp, operator: DoesNotExist}
       - {key: .status.phase, operator: In, values: [Running]}
       - {key: '.metadata.ownerReferences.[].kind', operator: In, values: [Job]}
-      # The harness runs the chart's own Job, and then completes it.
-      - {key: .metadata.namespace, operator: NotIn, values: [fgpga-system]}
+      - {key: '.metadata.annotations["run-by-harness"]', operator: DoesNotExist}
   next:
     statusTemplate: |
       phase: Succeeded

@@ -1,5 +1,5 @@
-# Every field of a ComponentGraph. Only flows is required; the settings after it are the defaults,
-# apart from the window.
+# A full ComponentGraph. Only flows or trafficSource is required; the settings after it are the defaults,
+# apart from the window and trafficSource.
 apiVersion: fgpga.dev/v1alpha1
 kind: ComponentGraph
 metadata:
@@ -17,6 +17,8 @@ spec:
   paused: false
   objective: Latency
   trafficUnit: Requests
+  trafficSource: {preset: Istio, window: 30m, scope: Namespace}
+  crossZonePrice: 0.02
   spread: Zones
   nodeSelector: {}
   maxNodeUtilization: 90

@@ -9,11 +9,13 @@ import os
 import sys
 import zlib
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, cast
 
-MAX_BYTES = 1 << 30
+MAX_TEXT_MIB = 256
 
+_CHUNK_BYTES = 1 << 20
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -24,52 +26,65 @@ _BYTE_ORDER_MARKS = (
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
-    """Of a file, or of standard input for `-`. Raises OSError or ValueError."""
-    with contextlib.nullcontext(sys.stdin.buffer) if path == "-" else Path(path).open("rb") as file:
-        return decode(_read_to_limit(file, "is larger than"))
+    """Of a file, or of standard input for `-`. Raises OSError, or ValueError with the cause."""
+    return "".join(at_most(read_chunks(path), MAX_TEXT_MIB))
 
 
 def decode(raw: bytes) -> str:
-    """Unpack gzip and honour a byte-order mark. Raises ValueError with the cause."""
-    if raw.startswith(b"\x1f\x8b"):
-        raw = _gunzip(raw)
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8-sig")
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise ValueError(f"line {line} is not valid Unicode; save the file as UTF-8") from None
-    if "\0" in text:
-        raise ValueError("holds NUL bytes: binary, or UTF-16 without a mark; save it as UTF-8")
-    return text
+    return "".join(at_most(_decoded(io.BytesIO(raw)), MAX_TEXT_MIB))
+
+
+def read_chunks(path: str | os.PathLike[str]) -> Iterator[str]:
+    with contextlib.nullcontext(sys.stdin.buffer) if path == "-" else Path(path).open("rb") as file:
+        yield from _decoded(file)
+
+
+def at_most(chunks: Iterable[str], mebibytes: int) -> Iterator[str]:
+    size = 0
+    for chunk in chunks:
+        if (size := size + len(chunk)) > mebibytes << 20:
+            raise ValueError(f"holds more than {mebibytes} MiB of text")
+        yield chunk
 
 
 def parse_json(text: str) -> Any:
     """Parse JSON, refusing duplicate keys. Raises ValueError with the cause."""
     try:
-        return json.loads(text, object_pairs_hook=_unique_keys)
+        return json.loads(text, object_pairs_hook=unique_keys)
     except RecursionError:
         raise ValueError("is nested too deeply") from None
 
 
-def _gunzip(raw: bytes) -> bytes:
-    try:
-        return _read_to_limit(gzip.GzipFile(fileobj=io.BytesIO(raw)), "unpacks to more than")
-    except (OSError, EOFError, zlib.error) as error:
-        raise ValueError(f"is a damaged gzip file ({error})") from None
-
-
-def _read_to_limit(file: BinaryIO | gzip.GzipFile, complaint: str) -> bytes:
-    content = io.BytesIO()
-    while chunk := file.read(1 << 20):
-        if content.write(chunk) and content.tell() > MAX_BYTES:
-            raise ValueError(f"{complaint} {MAX_BYTES >> 30} GiB")
-    return content.getvalue()
-
-
-def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     result = dict(pairs)
     if len(result) != len(pairs):
         key = Counter(key for key, _ in pairs).most_common(1)[0][0]
         raise ValueError(f"has the duplicate key {key!r}")
     return result
+
+
+def _decoded(source: Any) -> Iterator[str]:
+    """Unpacks gzip and honours a byte-order mark."""
+    buffered = source if hasattr(source, "peek") else io.BufferedReader(source)
+    is_packed = buffered.peek(2).startswith(b"\x1f\x8b")
+    file = cast(io.BufferedIOBase, gzip.GzipFile(fileobj=buffered) if is_packed else buffered)
+    line = 1
+    try:
+        raw = file.read(_CHUNK_BYTES)
+        marked = (name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark))
+        decoder = codecs.getincrementaldecoder(next(marked, "utf-8-sig"))()
+        while raw:
+            following = file.read(_CHUNK_BYTES)
+            text = decoder.decode(raw, final=not following)
+            if "\0" in text:
+                raise ValueError("holds NUL bytes: binary, or UTF-16 without a mark; save as UTF-8")
+            yield text
+            line, raw = line + text.count("\n"), following
+    except UnicodeDecodeError as error:
+        line += error.object.count(b"\n", 0, error.start)
+        raise ValueError(f"line {line} is not valid Unicode; save the file as UTF-8") from None
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise ValueError(f"is a damaged gzip file ({error})") from None
+    finally:
+        if buffered is not source:
+            buffered.detach()

@@ -112,4 +112,4 @@ def test_unmeasured_links_of_a_slow_node_are_slow_and_a_silent_node_is_not_fast(
 
 def test_the_stored_form_keeps_everything():
     latency = Latency({PAIR: 1.5, ("a", "c"): 0.25}, frozenset([PAIR]), {("y", "z"): 2.0})
-    assert vars(from_config_map(to_config_map(latency))) == vars(latency)
+    assert from_config_map(to_config_map(latency)).equals(latency)

@@ -162,6 +162,18 @@ def test_measured_latency_beats_labels_and_fills_gaps_with_the_zone_median():
     assert plan_of(*objects, round_trips=round_trips).after.cost == 550
 
 
+@pytest.mark.parametrize(("other", "moves"), [(0.9, 0), (0.5, 1)])
+def test_a_link_that_looks_faster_only_within_the_noise_draws_no_move(other, moves):
+    nodes = [node(f"a{k}") for k in range(1, 4)]
+    objects = (
+        *running("db", "a1", cpu="3"),
+        *running("web", "a2"),
+        graph(FLOW, components=fixed("db")),
+    )
+    round_trips = {("a1", "a2"): 1.1, ("a1", "a3"): other, ("a2", "a3"): 1.0}
+    assert len(plan_of(*nodes, *objects, round_trips=round_trips).moves) == moves
+
+
 def test_regions_are_farther_than_zones():
     nodes = [node(n, n, labels={"topology.kubernetes.io/region": n[0]}) for n in ("e1", "e2", "w1")]
     objects = (

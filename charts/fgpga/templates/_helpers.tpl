@@ -1,5 +1,5 @@
 {{- define "fgpga.name" -}}
-{{- ternary .Release.Name (printf "%s-fgpga" .Release.Name) (contains "fgpga" .Release.Name) | trunc 54 | trimSuffix "-" -}}
+{{- ternary .Release.Name (printf "%s-fgpga" .Release.Name) (contains "fgpga" .Release.Name) | trunc 50 | trimSuffix "-" -}}
 {{- end }}
 
 {{/* These take (list . COMPONENT). */}}
@@ -9,11 +9,33 @@ app.kubernetes.io/instance: {{ (first .).Release.Name | quote }}
 app.kubernetes.io/component: {{ last . }}
 {{- end }}
 
+{{- define "fgpga.labels" -}}
+{{- $own := include "fgpga.selectorLabels" . | fromYaml -}}
+{{- $_ := set $own "app.kubernetes.io/version" (first .).Chart.AppVersion -}}
+{{- merge $own (first .).Values.commonLabels | toYaml -}}
+{{- end }}
+
 {{- define "fgpga.metadata" -}}
 name: {{ include "fgpga.name" (first .) }}-{{ last . }}
 labels:
-  {{- include "fgpga.selectorLabels" . | nindent 2 }}
-  app.kubernetes.io/version: {{ (first .).Chart.AppVersion | quote }}
+  {{- include "fgpga.labels" . | nindent 2 }}
+{{- end }}
+
+{{- define "fgpga.podMetadata" -}}
+{{- $values := (first .).Values -}}
+{{- $labels := include "fgpga.labels" . | fromYaml -}}
+{{- $annotations := deepCopy $values.podAnnotations -}}
+{{- if ne (last .) "operator" -}}
+{{- /* A mesh proxy would answer the probe's handshakes itself, and keep a Job from ending. */ -}}
+{{- $labels = merge (dict "sidecar.istio.io/inject" "false" "istio.io/dataplane-mode" "none") $labels -}}
+{{- $_ := set $annotations "linkerd.io/inject" "disabled" -}}
+{{- end -}}
+labels:
+  {{- merge $labels $values.podLabels | toYaml | nindent 2 }}
+{{- with $annotations }}
+annotations:
+  {{- toYaml . | nindent 2 }}
+{{- end }}
 {{- end }}
 
 {{- define "fgpga.namespacedMetadata" -}}
@@ -31,6 +53,13 @@ securityContext:
   seccompProfile: {type: RuntimeDefault}
 nodeSelector:
   {{- merge (dict) ($values.nodeSelector | default dict) (dict "kubernetes.io/os" "linux") | toYaml | nindent 2 }}
+{{- with $values.priorityClassName }}
+priorityClassName: {{ quote . }}
+{{- end }}
+{{- with $values.affinity }}
+affinity:
+  {{- toYaml . | nindent 2 }}
+{{- end }}
 {{- with $values.tolerations }}
 tolerations:
   {{- toYaml . | nindent 2 }}
@@ -44,7 +73,7 @@ imagePullSecrets:
 {{- define "fgpga.containerSettings" -}}
 {{- $values := index (first .).Values (last .) | default (first .).Values.operator -}}
 {{- $image := (first .).Values.image -}}
-image: {{ printf "%s:%s" $image.repository ($image.tag | default (first .).Chart.AppVersion) | quote }}
+image: {{ printf "%s:%s%s" $image.repository ($image.tag | default (first .).Chart.AppVersion) (ternary (printf "@%s" $image.digest) "" (not (empty $image.digest))) | quote }}
 imagePullPolicy: {{ $image.pullPolicy }}
 {{- if ne (last .) "release" }}
 ports:

@@ -441,11 +441,13 @@ spec:
                   type: object
                 type: object
                 description: 'The plan: for each component, its replicas on each node.'
+                x-kubernetes-map-type: atomic
               pinned:
                 additionalProperties:
                   type: string
                 type: object
-                description: The components that are left where they are, and why.
+                description: The components that are left where they are, and for the first 200, why.
+                x-kubernetes-map-type: atomic
               monthlyCrossZoneBill:
                 properties:
                   current:
@@ -634,6 +636,9 @@ spec:
                           type: string
                         target:
                           description: The node that its replacement should land on.
+                          type: string
+                        purpose:
+                          description: Why, for the event.
                           type: string
                         surge:
                           description: Whether the replacement starts before the pod is evicted.

@@ -1,31 +1,29 @@
 {{- $operator := list . "operator" }}
+{{- $name := include "fgpga.name" . }}
+{{- $subjects := list (dict "kind" "ServiceAccount" "name" (printf "%s-operator" $name) "namespace" .Release.Namespace) | toJson }}
 apiVersion: v1
 kind: ServiceAccount
 metadata:
   {{- include "fgpga.namespacedMetadata" $operator | nindent 2 }}
 ---
+# Room on a node depends on every namespace's pods, so reading is always cluster-wide.
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:
   {{- include "fgpga.metadata" $operator | nindent 2 }}
 rules:
-  # Read graphs, and patch them to add and remove the finalizer.
   - apiGroups: [fgpga.dev]
     resources: [componentgraphs]
-    verbs: [get, list, watch, patch]
-  - apiGroups: [fgpga.dev]
-    resources: [componentgraphs/status]
-    verbs: [patch]
-  # Follow rollouts, and write node affinity into pod templates.
+    verbs: [list, watch]
+  # Replicas, templates and the state of rollouts.
   - apiGroups: [apps]
     resources: [deployments, statefulsets]
-    verbs: [get, list, watch, patch]
+    verbs: [list, watch]
   # Capacity, labels and taints. A move's target is read afresh.
   - apiGroups: [""]
     resources: [nodes]
     verbs: [get, list, watch]
-  # Where pods run and what they request, and the probe agents' addresses. Then grants between
-  # namespaces, routing, and where volumes can be mounted.
+  # Where pods run and what they request; grants between namespaces; routing; where volumes are.
   - apiGroups: [""]
     resources: [pods, namespaces, services, persistentvolumeclaims, persistentvolumes]
     verbs: [list, watch]
@@ -33,6 +31,7 @@ rules:
   - apiGroups: [node.k8s.io]
     resources: [runtimeclasses]
     verbs: [list, watch]
+  # What may be evicted.
   - apiGroups: [policy]
     resources: [poddisruptionbudgets]
     verbs: [list, watch]
@@ -44,6 +43,39 @@ rules:
     verbs: [get]
   {{- end }}
   {{- if .Values.webhook.enabled }}
+  # See that its own webhook is registered, and give it the certificate to trust.
+  - apiGroups: [admissionregistration.k8s.io]
+    resources: [mutatingwebhookconfigurations]
+    resourceNames: [{{ $name }}-webhook]
+    verbs: [get{{ if not .Values.webhook.certManager }}, patch{{ end }}]
+  {{- end }}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRoleBinding
+metadata:
+  {{- include "fgpga.metadata" $operator | nindent 2 }}
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: {{ $name }}-operator}
+subjects: {{ $subjects }}
+---
+# Bound only in watchNamespaces, if there are any.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  {{- include "fgpga.metadata" (list . "writer") | nindent 2 }}
+rules:
+  # The finalizer, and status.
+  - apiGroups: [fgpga.dev]
+    resources: [componentgraphs, componentgraphs/status]
+    verbs: [patch]
+  # Mode Workloads writes node affinity into pod templates.
+  - apiGroups: [apps]
+    resources: [deployments, statefulsets]
+    verbs: [get, patch]
+  # Tell what was moved, and why.
+  - apiGroups: [""]
+    resources: [events]
+    verbs: [create]
+  {{- if .Values.webhook.enabled }}
   # Lift gates, orphan a pod for its move, and set deletion costs.
   - apiGroups: [""]
     resources: [pods]
@@ -52,28 +84,53 @@ rules:
   - apiGroups: [""]
     resources: [pods/status]
     verbs: [patch]
+  # The only way in which it removes a pod.
   - apiGroups: [""]
     resources: [pods/eviction]
     verbs: [create]
-  # See that its own webhook is registered, and give it the certificate to trust.
-  - apiGroups: [admissionregistration.k8s.io]
-    resources: [mutatingwebhookconfigurations]
-    resourceNames: [{{ include "fgpga.name" . }}-webhook]
-    verbs: [get{{ if not .Values.webhook.certManager }}, patch{{ end }}]
   {{- end }}
-  - apiGroups: [""]
-    resources: [events]
-    verbs: [create]
+{{- range .Values.watchNamespaces | default (list "") }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
-kind: ClusterRoleBinding
+kind: {{ if . }}RoleBinding{{ else }}ClusterRoleBinding{{ end }}
 metadata:
-  {{- include "fgpga.metadata" $operator | nindent 2 }}
-roleRef:
-  apiGroup: rbac.authorization.k8s.io
-  kind: ClusterRole
-  name: {{ include "fgpga.name" . }}-operator
-subjects:
-  - kind: ServiceAccount
-    name: {{ include "fgpga.name" . }}-operator
-    namespace: {{ .Release.Namespace | quote }}
+  {{- include "fgpga.metadata" (list $ "writer") | nindent 2 }}
+  {{- with . }}
+  namespace: {{ quote . }}
+  {{- end }}
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: {{ $name }}-writer}
+subjects: {{ $subjects }}
+{{- end }}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: Role
+metadata:
+  {{- include "fgpga.namespacedMetadata" $operator | nindent 2 }}
+rules:
+  # Elect a leader. The right to create cannot be limited by name.
+  - apiGroups: [coordination.k8s.io]
+    resources: [leases]
+    verbs: [create]
+  - apiGroups: [coordination.k8s.io]
+    resources: [leases]
+    resourceNames: [fgpga]
+    verbs: [get, patch]
+  # Keep the measured round trips.
+  - apiGroups: [""]
+    resources: [configmaps]
+    resourceNames: [fgpga-latency]
+    verbs: [get, patch]
+  {{- if .Values.webhook.enabled }}
+  # The webhook's certificate, and no other Secret.
+  - apiGroups: [""]
+    resources: [secrets]
+    resourceNames: [{{ $name }}-webhook]
+    verbs: [get{{ if not .Values.webhook.certManager }}, patch{{ end }}]
+  {{- end }}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: RoleBinding
+metadata:
+  {{- include "fgpga.namespacedMetadata" $operator | nindent 2 }}
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: {{ $name }}-operator}
+subjects: {{ $subjects }}

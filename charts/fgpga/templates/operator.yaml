@@ -4,18 +4,25 @@ kind: Deployment
 metadata:
   {{- include "fgpga.namespacedMetadata" $operator | nindent 2 }}
 spec:
-  # There is no leader election, so two operators must not overlap.
-  replicas: 1
-  strategy: {type: Recreate}
+  replicas: {{ .Values.operator.replicas }}
+  strategy: {rollingUpdate: {maxSurge: 1, maxUnavailable: 0}}
   selector:
     matchLabels:
       {{- include "fgpga.selectorLabels" $operator | nindent 6 }}
   template:
     metadata:
-      labels:
-        {{- include "fgpga.selectorLabels" $operator | nindent 8 }}
+      {{- include "fgpga.podMetadata" $operator | nindent 6 }}
     spec:
       {{- include "fgpga.podSettings" $operator | nindent 6 }}
+      topologySpreadConstraints:
+        {{- range list "kubernetes.io/hostname" "topology.kubernetes.io/zone" }}
+        - topologyKey: {{ . }}
+          maxSkew: 1
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels:
+              {{- include "fgpga.selectorLabels" $operator | nindent 14 }}
+        {{- end }}
       containers:
         - name: operator
           {{- include "fgpga.containerSettings" $operator | nindent 10 }}
@@ -24,6 +31,9 @@ spec:
             - --port={{ .Values.operator.port }}
             - --replan-interval={{ .Values.operator.replanIntervalSeconds }}
             - --max-concurrent-moves={{ .Values.operator.maxConcurrentMoves }}
+            {{- range .Values.watchNamespaces }}
+            - {{ printf "--watch-namespace=%s" . | quote }}
+            {{- end }}
             {{- if .Values.webhook.enabled }}
             - --webhook={{ include "fgpga.name" . }}-webhook
             - --webhook-port={{ .Values.webhook.port }}
@@ -68,8 +78,10 @@ spec:
           env:
             - name: POD_NAMESPACE
               valueFrom: {fieldRef: {fieldPath: metadata.namespace}}
+            - name: POD_NAME
+              valueFrom: {fieldRef: {fieldPath: metadata.name}}
           volumeMounts:
-            # Holds the solver's compiled kernels.
+            # TLS libraries load keys only from files.
             - {name: tmp, mountPath: /tmp}
             {{- if .Values.prometheus.credentialsSecret }}
             - {name: prometheus, mountPath: /var/run/fgpga/prometheus, readOnly: true}
@@ -92,3 +104,16 @@ spec:
     {{- include "fgpga.selectorLabels" $operator | nindent 4 }}
   ports:
     - {name: metrics, port: {{ .Values.operator.port }}, targetPort: metrics}
+{{- if gt (int .Values.operator.replicas) 1 }}
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  {{- include "fgpga.namespacedMetadata" $operator | nindent 2 }}
+spec:
+  maxUnavailable: 1
+  unhealthyPodEvictionPolicy: AlwaysAllow
+  selector:
+    matchLabels:
+      {{- include "fgpga.selectorLabels" $operator | nindent 6 }}
+{{- end }}

@@ -5,18 +5,13 @@ kind: DaemonSet
 metadata:
   {{- include "fgpga.namespacedMetadata" $probe | nindent 2 }}
 spec:
+  updateStrategy: {rollingUpdate: {maxUnavailable: 10%}}
   selector:
     matchLabels:
       {{- include "fgpga.selectorLabels" $probe | nindent 6 }}
   template:
     metadata:
-      labels:
-        {{- include "fgpga.selectorLabels" $probe | nindent 8 }}
-        # A mesh proxy would answer the handshake on this node, and every peer would look near.
-        sidecar.istio.io/inject: "false"
-        istio.io/dataplane-mode: none
-      annotations:
-        linkerd.io/inject: disabled
+      {{- include "fgpga.podMetadata" $probe | nindent 6 }}
     spec:
       {{- include "fgpga.podSettings" $probe | nindent 6 }}
       containers:

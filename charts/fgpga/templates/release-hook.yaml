@@ -1,8 +1,8 @@
-{{- if .Values.webhook.enabled }}
 {{- $release := list . "release" }}
 {{- $name := printf "%s-release" (include "fgpga.name" .) }}
-{{- $hook := dict "helm.sh/hook" "pre-delete" "helm.sh/hook-delete-policy" "before-hook-creation,hook-succeeded" }}
+{{- $hook := dict "helm.sh/hook" "pre-delete,post-delete" "helm.sh/hook-delete-policy" "before-hook-creation,hook-succeeded" }}
 # Before an uninstall: take the webhook away, then lift every gate and hand back every orphan.
+# And again after it, when no operator is left to put a finalizer back.
 apiVersion: v1
 kind: ServiceAccount
 metadata:
@@ -22,6 +22,9 @@ rules:
     resources: [mutatingwebhookconfigurations]
     resourceNames: [{{ include "fgpga.name" . }}-webhook]
     verbs: [delete]
+  - apiGroups: [fgpga.dev]
+    resources: [componentgraphs]
+    verbs: [list, patch]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding
@@ -41,13 +44,11 @@ spec:
   backoffLimit: 3
   template:
     metadata:
-      labels:
-        {{- include "fgpga.selectorLabels" $release | nindent 8 }}
+      {{- include "fgpga.podMetadata" $release | nindent 6 }}
     spec:
       {{- include "fgpga.podSettings" $release | nindent 6 }}
       restartPolicy: Never
       containers:
         - name: release
           {{- include "fgpga.containerSettings" $release | nindent 10 }}
-          args: [release, --unregister={{ include "fgpga.name" . }}-webhook]
-{{- end }}
+          args: [release, --finalizers, --unregister={{ include "fgpga.name" . }}-webhook]

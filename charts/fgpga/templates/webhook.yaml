@@ -23,6 +23,9 @@ webhooks:
         - key: kubernetes.io/metadata.name
           operator: NotIn
           values: {{ concat (list .Release.Namespace "kube-system" "kube-public" "kube-node-lease") .Values.webhook.excludedNamespaces | uniq | toJson }}
+        {{- with .Values.watchNamespaces }}
+        - {key: kubernetes.io/metadata.name, operator: In, values: {{ toJson . }}}
+        {{- end }}
     matchConditions:
       - name: of-a-deployment-or-statefulset
         expression: >-
@@ -44,27 +47,6 @@ spec:
     {{- include "fgpga.selectorLabels" (list . "operator") | nindent 4 }}
   ports:
     - {name: https, port: 443, targetPort: webhook}
----
-apiVersion: rbac.authorization.k8s.io/v1
-kind: Role
-metadata:
-  {{- include "fgpga.namespacedMetadata" $webhook | nindent 2 }}
-rules:
-  # The webhook's certificate, and no other Secret.
-  - apiGroups: [""]
-    resources: [secrets]
-    resourceNames: [{{ $name }}]
-    verbs: [get{{ if not .Values.webhook.certManager }}, patch{{ end }}]
----
-apiVersion: rbac.authorization.k8s.io/v1
-kind: RoleBinding
-metadata:
-  {{- include "fgpga.namespacedMetadata" $webhook | nindent 2 }}
-roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: {{ $name }}}
-subjects:
-  - kind: ServiceAccount
-    name: {{ include "fgpga.name" . }}-operator
-    namespace: {{ .Release.Namespace | quote }}
 ---
 {{- if .Values.webhook.certManager }}
 apiVersion: cert-manager.io/v1

@@ -10,6 +10,10 @@ FINALIZER = f"{GROUP}/remove-affinity"
 AFFINITY_ANNOTATION = f"{GROUP}/affinity"
 
 GATE = f"{GROUP}/placement"
+STALE_GATE_SECONDS = 8.0
+"""After this a gate is lifted, whatever else is going on."""
+TRIAL = "fgpga-doctor"
+"""A pod of this name is gated in a dry run, which shows that the webhook is reached."""
 PLANNED_NODE_ANNOTATION = f"{GROUP}/planned-node"
 """On every pod that passed the gate. Empty if it was let through without a node."""
 ORPHAN_LABEL = f"{GROUP}/orphaned-from"

@@ -22,6 +22,7 @@ from fgpga_operator.api.base import KubernetesModel
 
 MAX_COMPONENTS = 10_000
 MAX_FLOWS = 50_000
+MAX_REPLICAS = 150_000
 PRESET_UNITS = {
     "Istio": ("Requests", "Bytes"),
     "Linkerd": ("Requests", "Bytes"),
@@ -302,6 +303,8 @@ class Spec(SpecModel):
         for name, uses in Counter(component.name for component in self.components).items():
             if uses > 1:
                 raise ValueError(f"components: duplicate name {name!r}")
+        if len(self.all_components) > MAX_COMPONENTS:
+            raise ValueError(f"flows: name more than {MAX_COMPONENTS:,} components")
         return self
 
     @model_validator(mode="after")

@@ -1,15 +1,18 @@
 """What the operator reports, which is also all that it remembers."""
 
 from enum import StrEnum
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import AwareDatetime, ConfigDict, Field, model_validator
 
 from fgpga_operator.api.base import KubernetesModel
 
+# Or the API server would store every key again, to record who wrote it.
+_ATOMIC: dict[str, Any] = {"x-kubernetes-map-type": "atomic"}
+
 
 class Reason(StrEnum):
-    """The reasons of conditions. docs/componentgraph.md explains each."""
+    """The reasons of conditions. docs/troubleshooting.md explains each."""
 
     PLAN_FOUND = "PlanFound"
     INVALID_SPEC = "InvalidSpec"
@@ -102,6 +105,8 @@ class MoveRecord(StatusModel):
     """The node that it leaves."""
     target: str
     """The node that its replacement should land on."""
+    purpose: str = ""
+    """Why, for the event."""
     surge: bool
     """Whether the replacement starts before the pod is evicted."""
     from_generation: int
@@ -226,10 +231,10 @@ class Status(StatusModel):
     """How many pods are not on a planned node."""
     latency_coverage_percent: float | None = None
     """The share of pairs of ready nodes whose round trip was measured."""
-    placement: dict[str, dict[str, int]] | None = None
+    placement: dict[str, dict[str, int]] | None = Field(None, json_schema_extra=_ATOMIC)
     """The plan: for each component, its replicas on each node."""
-    pinned: dict[str, str] | None = None
-    """The components that are left where they are, and why."""
+    pinned: dict[str, str] | None = Field(None, json_schema_extra=_ATOMIC)
+    """The components that are left where they are, and for the first 200, why."""
     monthly_cross_zone_bill: Bill | None = None
     """What traffic between zones costs in 730 hours at crossZonePrice, if the unit is Bytes."""
     prefer_same_zone: tuple[RoutingAdvice, ...] | None = None

@@ -45,12 +45,13 @@ async def hand_back(api: Api, pod: Pod) -> None:
 
 async def evict(api: Api, pod: Pod) -> None:
     """Raises ApiError with status 429 if a PodDisruptionBudget forbids it."""
-    # Not the version: the API server adds a condition to the pod before it deletes it.
     eviction = {
         "apiVersion": "policy/v1",
         "kind": "Eviction",
         "metadata": {"name": pod.name, "namespace": pod.namespace},
-        "deleteOptions": {"preconditions": {"uid": pod.uid}},
+        "deleteOptions": {
+            "preconditions": {"uid": pod.uid, "resourceVersion": pod.resource_version}
+        },
     }
     await api.create(f"{_path(pod)}/eviction", eviction)
 
@@ -60,7 +61,12 @@ async def rank(api: Api, pod: Pod, graph: GraphKey, cost: int | None) -> None:
 
 
 async def _lift_gate(api: Api, pod: Pod, node: Node | None) -> None:
-    live = await api.get(_path(pod))
+    if node:
+        # The UID makes it fail on a later pod of the same name.
+        nomination = {"metadata": {"uid": pod.uid}, "status": {"nominatedNodeName": node.name}}
+        live = await api.patch(f"{_path(pod)}/status", nomination)
+    else:
+        live = await api.get(_path(pod))
     metadata, spec = live["metadata"], live["spec"]
     gates = spec.get("schedulingGates") or []
     others = [gate for gate in gates if gate["name"] != names.GATE]
@@ -68,11 +74,6 @@ async def _lift_gate(api: Api, pod: Pod, node: Node | None) -> None:
         return
     change: dict[str, Any] = {"schedulingGates": others or None}
     if node:
-        nomination = {
-            "metadata": {"resourceVersion": metadata["resourceVersion"]},
-            "status": {"nominatedNodeName": node.name},
-        }
-        metadata = (await api.patch(f"{_path(pod)}/status", nomination))["metadata"]
         own = spec.get("affinity", {}).get("nodeAffinity", {}).get(PREFERRED, [])
         change["affinity"] = {"nodeAffinity": {PREFERRED: [*own, preferred_term([node.hostname])]}}
     mark = {

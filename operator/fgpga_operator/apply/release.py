@@ -4,11 +4,13 @@ import asyncio
 import contextlib
 from collections.abc import AsyncIterator, Iterator
 
+from fgpga_operator.api import names
 from fgpga_operator.apply import pods
+from fgpga_operator.apply.graphs import set_finalizer
 from fgpga_operator.kube.client import Api, ApiError
 from fgpga_operator.kube.resources import path_of
 from fgpga_operator.observe.mirror import Mirror
-from fgpga_operator.snapshot.objects import Pod
+from fgpga_operator.snapshot.objects import Graph, Pod
 
 # The longest that the API server waits for the webhook, after which no new gate can appear.
 _ADMISSION_SECONDS = 3.0
@@ -22,7 +24,7 @@ async def release(api: Api, namespace: str | None, webhook: str | None) -> Async
         with _unless_overtaken():
             await api.delete(path_of("MutatingWebhookConfiguration", name=webhook))
             yield f"Removed the webhook {webhook}"
-        await asyncio.sleep(_ADMISSION_SECONDS)
+            await asyncio.sleep(_ADMISSION_SECONDS)
     mirror = Mirror(api)
     for _ in range(_MOST_ROUNDS):
         await mirror.refresh("Pod", namespace)
@@ -38,6 +40,18 @@ async def release(api: Api, namespace: str | None, webhook: str | None) -> Async
         # A ReplicaSet needs a moment to drop its surplus pod while the deletion costs stand.
         await asyncio.sleep(_ROUND_SECONDS)
     raise ApiError("pods keep being gated or moved; pause the graphs or stop the operator first")
+
+
+async def drop_finalizers(api: Api) -> AsyncIterator[str]:
+    """Without the operator, a graph that holds one could never be deleted."""
+    mirror = Mirror(api)
+    with _unless_overtaken():
+        await mirror.refresh(names.KIND)
+    for graph in mirror.records(names.KIND):
+        if isinstance(graph, Graph) and names.FINALIZER in graph.finalizers:
+            with _unless_overtaken():
+                await set_finalizer(api, graph, wanted=False)
+                yield f"Removed the finalizer of {graph.key}; its workloads keep their affinity"
 
 
 async def _undo(api: Api, pod: Pod) -> str:

@@ -1,6 +1,8 @@
 """`fgpga operator` and `fgpga probe`: what the chart runs."""
 
 import logging
+import secrets
+import socket
 from collections.abc import Coroutine
 from typing import Annotated, Any
 
@@ -62,13 +64,20 @@ def operator(
     ungated_namespace: Annotated[
         list[str] | None, typer.Option(help="One that the webhook leaves out. Repeatable.")
     ] = None,
+    watch_namespace: Annotated[
+        list[str] | None, typer.Option(help="Serve only the graphs here. Repeatable. Default: all.")
+    ] = None,
+    identity: Annotated[
+        str | None, typer.Option(envvar="POD_NAME", help="Unique among the replicas.")
+    ] = None,
     max_concurrent_moves: Annotated[int, typer.Option(min=1, help="In the whole cluster.")] = 5,
     verbose: Verbose = False,
 ) -> None:
     """Run the operator against the current cluster."""
     from fgpga_operator.api.names import SYSTEM_NAMESPACES
-    from fgpga_operator.control.main import Settings, Webhook, run_operator
+    from fgpga_operator.control.main import run_operator
     from fgpga_operator.control.measuring import Instruments
+    from fgpga_operator.control.settings import Settings, Webhook
     from fgpga_operator.probe.peers import AgentDirectory
 
     if goldpinger and not prometheus:
@@ -89,6 +98,8 @@ def operator(
         address=address,
         port=port,
         namespace=namespace,
+        identity=identity or f"{socket.gethostname()}-{secrets.token_hex(4)}",
+        watched_namespaces=frozenset(watch_namespace or ()),
         replan_interval=replan_interval,
         instruments=instruments,
         webhook=Webhook(webhook, webhook_port, self_signed) if webhook else None,

@@ -35,6 +35,7 @@ def discover(
         str | None, typer.Option(help="Of the graph. Default: its namespace's.")
     ] = None,
     context: options.Context = None,
+    _kubeconfig: options.Kubeconfig = None,
     prometheus: options.PrometheusUrl = None,
     prometheus_credentials: options.PrometheusCredentials = None,
     prometheus_tenant: options.PrometheusTenant = "",

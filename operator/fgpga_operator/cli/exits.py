@@ -11,6 +11,7 @@ from fgpga_operator.report.text import printable
 
 class Exit(IntEnum):
     DOES_NOT_FIT = 1
+    UNWELL = 1
     BAD_INPUT = 2
     INTERNAL_ERROR = 70
 

@@ -1,6 +1,7 @@
 """Gathers the snapshot that `plan` and `explain` work on."""
 
 import asyncio
+import gc
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -34,9 +35,9 @@ class Request:
     all_namespaces: bool
     context: str | None
     operator_namespace: str
-    prometheus: Prometheus | None
-    goldpinger: bool
     latency_file: str | None
+    prometheus: Prometheus | None = None
+    goldpinger: bool = False
 
 
 class Inputs(NamedTuple):
@@ -48,6 +49,7 @@ class Inputs(NamedTuple):
 
 def gather(request: Request) -> Inputs:
     """Exits if the input is bad."""
+    gc.disable()  # a large cluster makes millions of objects, and none of them is garbage
     try:
         inputs = _from_files(request) if request.files else asyncio.run(_from_cluster(request))
         return asyncio.run(_measured(inputs, request))
@@ -56,6 +58,9 @@ def gather(request: Request) -> Inputs:
     except ApiError as error:
         hint = "is fgpga installed there? " if error.status == 404 else ""
         fail(Exit.BAD_INPUT, f"{error} ({hint}without a cluster, use -f PATH or --example)")
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _from_files(request: Request) -> Inputs:

@@ -9,13 +9,15 @@ import typer
 
 from fgpga_operator.cli.daemons import operator, probe
 from fgpga_operator.cli.discover import discover
+from fgpga_operator.cli.doctor import doctor
 from fgpga_operator.cli.exits import Exit, complain
+from fgpga_operator.cli.explain import explain
 from fgpga_operator.cli.plan import plan
 from fgpga_operator.cli.release import release
 from fgpga_operator.cli.solve import generate, solve
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for _command in plan, discover, solve, generate, release, operator, probe:
+for _command in plan, explain, discover, doctor, release, solve, generate, operator, probe:
     app.command()(_command)
 
 
@@ -42,6 +44,8 @@ def _root(
 def main() -> None:
     try:
         app()
+    except BrokenPipeError:
+        os._exit(0)  # the reader, such as head, has what it wanted
     except Exception as error:
         if os.environ.get("FGPGA_TRACEBACK"):
             raise

@@ -1,5 +1,6 @@
 """Options that several commands take."""
 
+import os
 import re
 from enum import StrEnum
 from pathlib import Path
@@ -21,6 +22,7 @@ class Format(StrEnum):
 class PlanFormat(StrEnum):
     TEXT = "text"
     JSON = "json"
+    HTML = "html"
     PATCHES = "patches"
 
 
@@ -59,6 +61,17 @@ OperatorNamespace = Annotated[str, typer.Option(help="Where fgpga is installed."
 LatencyFile = Annotated[
     str | None,
     typer.Option(metavar="PATH", help="Round trips: from,to,ms rows, or Diktyo's NetworkTopology."),
+]
+
+
+def _use_kubeconfig(path: str | None) -> None:
+    if path:
+        os.environ["KUBECONFIG"] = path
+
+
+Kubeconfig = Annotated[
+    str | None,
+    typer.Option("--kubeconfig", callback=_use_kubeconfig, metavar="PATH", help="As KUBECONFIG."),
 ]
 Context = Annotated[str | None, typer.Option(help="The kubeconfig context.")]
 Output = Annotated[Format, typer.Option("--output", "-o", help="For people, or for programs.")]

@@ -1,6 +1,7 @@
 """`fgpga plan`."""
 
 import json
+import re
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -10,8 +11,10 @@ from fgpga_operator.cli.exits import Exit, complain, fail
 from fgpga_operator.cli.options import PlanFormat
 
 if TYPE_CHECKING:
+    from fgpga import Solution
     from fgpga_operator.cli.inputs import Inputs
     from fgpga_operator.report.output import Preview
+    from fgpga_operator.snapshot.objects import GraphKey
 
 
 def plan(
@@ -24,9 +27,21 @@ def plan(
     namespace: options.Namespace = None,
     all_namespaces: options.AllNamespaces = False,
     context: options.Context = None,
+    _kubeconfig: options.Kubeconfig = None,
     output: Annotated[
-        PlanFormat, typer.Option("--output", "-o", help="For people, programs or Kustomize.")
+        PlanFormat,
+        typer.Option("--output", "-o", help="For a terminal, programs, a browser or Kustomize."),
     ] = PlanFormat.TEXT,
+    without_node: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="As if it were lost. Repeatable.")
+    ] = None,
+    without_zone: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Likewise.")
+    ] = None,
+    replicas: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COMPONENT=N", help="As if it were scaled. Repeatable."),
+    ] = None,
     latency: options.LatencyFile = None,
     goldpinger: options.Goldpinger = False,
     operator_namespace: options.OperatorNamespace = "fgpga-system",
@@ -37,7 +52,7 @@ def plan(
 ) -> None:
     """Show where pods should go and what that saves. Changes nothing."""
     from fgpga_operator.cli.inputs import EXAMPLE, Request, gather
-    from fgpga_operator.planning.planner import plan_in_turn
+    from fgpga_operator.planning.what_if import WhatIf
     from fgpga_operator.report.output import preview
 
     if example and (files or arguments or namespace):
@@ -55,10 +70,15 @@ def plan(
         goldpinger=goldpinger,
         latency_file=latency,
     )
+    what_if = WhatIf(without_node or (), without_zone or (), _counts(replicas or []))
     inputs = gather(request)
-    snapshot = inputs.snapshot
-    results = [preview(snapshot, *planned) for planned in plan_in_turn(snapshot, inputs.graphs)]
-    _print(inputs, results, output)
+    searched: dict[GraphKey, Solution] = {}
+    try:
+        planned = list(what_if.plan(inputs.snapshot, inputs.graphs, searched))
+    except ValueError as error:
+        fail(Exit.BAD_INPUT, str(error))
+    results = [preview(inputs.snapshot, *each, what_if=str(what_if)) for each in planned]
+    _print(inputs, results, searched, output)
     raise typer.Exit(complain_of_failures(inputs, results))
 
 
@@ -68,7 +88,7 @@ def complain_of_failures(inputs: "Inputs", results: "list[Preview]") -> int:
     from fgpga_operator.planning.plan import Verdict
 
     code = 0
-    for graph, outcome, _ in results:
+    for graph, outcome, *_ in results:
         source = f"{inputs.sources[graph.key]}: " if graph.key in inputs.sources else ""
         if isinstance(outcome, Verdict):
             complain(f"{source}ComponentGraph {graph.key}: {outcome.message}")
@@ -79,13 +99,29 @@ def complain_of_failures(inputs: "Inputs", results: "list[Preview]") -> int:
     return code
 
 
-def _print(inputs: "Inputs", results: "list[Preview]", output: PlanFormat) -> None:
+def _counts(settings: list[str]) -> dict[str, int]:
+    for setting in settings:
+        if not re.fullmatch(".+=[0-9]{1,9}", setting):
+            fail(Exit.BAD_INPUT, f"--replicas: expected COMPONENT=N, got {setting!r}")
+    return {name: int(count) for name, _, count in (s.rpartition("=") for s in settings)}
+
+
+def _print(
+    inputs: "Inputs",
+    results: "list[Preview]",
+    searched: "dict[GraphKey, Solution]",
+    output: PlanFormat,
+) -> None:
     from fgpga_operator.report import terminal
     from fgpga_operator.report.output import as_json
     from fgpga_operator.report.patches import render_patches
 
     if output is PlanFormat.JSON:
         print(json.dumps({"graphs": [as_json(result) for result in results]}, indent=2))
+    elif output is PlanFormat.HTML:
+        from fgpga_operator.report.page.render import render_page
+
+        print(render_page(inputs.snapshot, results, searched))
     elif output is PlanFormat.PATCHES:
         print(render_patches(inputs.snapshot, results), end="")
     else:

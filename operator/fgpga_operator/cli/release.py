@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from fgpga_operator.cli.exits import Exit, fail
-from fgpga_operator.cli.options import Context
+from fgpga_operator.cli.options import Context, Kubeconfig
 
 
 def release(
@@ -19,11 +19,16 @@ def release(
             help="First delete this MutatingWebhookConfiguration, which stops gates and moves.",
         ),
     ] = None,
+    finalizers: Annotated[
+        bool, typer.Option("--finalizers", help="Also let all graphs be deleted without clean-up.")
+    ] = False,
     context: Context = None,
+    _kubeconfig: Kubeconfig = None,
 ) -> None:
     """Lift every gate and undo every unfinished move. Works without the operator."""
     import asyncio
 
+    from fgpga_operator.apply.release import drop_finalizers
     from fgpga_operator.apply.release import release as undo_everything
     from fgpga_operator.kube.client import ApiError, connect
 
@@ -31,6 +36,9 @@ def release(
         async with connect(context) as api:
             async for done in undo_everything(api, namespace, unregister):
                 print(done, flush=True)
+            if finalizers:
+                async for done in drop_finalizers(api):
+                    print(done, flush=True)
 
     try:
         asyncio.run(run())

@@ -2,33 +2,35 @@
 
 import asyncio
 import contextlib
+import gc
 import logging
 import os
-import socket
-from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+import sys
+from collections.abc import AsyncIterator
+from typing import Any
 
 import kopf
 
 from fgpga.algorithms.driver import load_kernels
 from fgpga_operator.api import names
-from fgpga_operator.control.measuring import Instruments, LatencyReader, TrafficReader
+from fgpga_operator.control.chores import Chores, attempt
+from fgpga_operator.control.measuring import LatencyReader, TrafficReader
 from fgpga_operator.control.placer import Placer
 from fgpga_operator.control.queue import GraphQueue
 from fgpga_operator.control.reconciler import Reconciler
 from fgpga_operator.control.searches import Searches
+from fgpga_operator.control.settings import Settings
 from fgpga_operator.control.triggers import Triggers
-from fgpga_operator.control.watches import kopf_registry, kopf_settings
+from fgpga_operator.control.watches import GraphWatch, kopf_settings
 from fgpga_operator.control.writer import Writer
 from fgpga_operator.gate import admission
 from fgpga_operator.gate.registration import Registration
 from fgpga_operator.gate.roster import Roster
 from fgpga_operator.kube.client import Api, ApiError, connect
+from fgpga_operator.kube.lease import Election
 from fgpga_operator.kube.resources import path_of
 from fgpga_operator.kube.server import listen, serve
 from fgpga_operator.observe.cluster import ClusterObserver
-from fgpga_operator.planning import links
 from fgpga_operator.report.metrics import Metrics
 from fgpga_operator.snapshot.cluster import Installation
 from fgpga_operator.snapshot.objects import WorkloadKey
@@ -38,65 +40,65 @@ _log = logging.getLogger(__name__)
 _CRD_ATTEMPTS = 30
 _STALE_GATE_INTERVAL = 0.5
 _CERTIFICATE_INTERVAL = 5.0
-_LAST_LIFT_SECONDS = 10.0
-
-
-class Webhook(NamedTuple):
-    name: str
-    port: int
-    self_signed: bool
-
-
-@dataclass(frozen=True)
-class Settings:
-    address: str | None
-    port: int
-    namespace: str
-    replan_interval: float
-    instruments: Instruments
-    webhook: Webhook | None
-    ungated_namespaces: frozenset[str]
-    most_moves: int
+_SHUTDOWN_SECONDS = 10.0
+# Planning runs on threads, and the webhook must wait for the interpreter's lock many times a call.
+_SWITCH_SECONDS = 0.001
+# Periodic work slows down on large clusters, to stay within a few per cent of a core.
+_LATENCY_SECONDS_PER_NODE = 0.1
+_REPLAN_SECONDS_PER_PAIR = 0.004
 
 
 async def run_operator(settings: Settings) -> None:
     # Without it Kopf looks up the user's name, which a container's UID may not have.
-    os.environ.setdefault("POD_ID", socket.gethostname())
+    os.environ.setdefault("POD_ID", settings.identity)
+    sys.setswitchinterval(_SWITCH_SECONDS)
     async with connect() as api:
         await Operator(api, settings).run()
 
 
 class Operator:
+    """Every replica watches, serves the webhook and lifts stale gates. The leader does the rest."""
+
     def __init__(self, api: Api, settings: Settings) -> None:
         self._api, self._settings = api, settings
-        self._metrics = Metrics()
-        self._ready, self._tasks = asyncio.Event(), set[asyncio.Task[Any]]()
+        self._metrics, self._chores, self._ready = Metrics(), Chores(), asyncio.Event()
+        self._election = Election(api, settings.namespace, settings.identity)
         self._registration = (hook := settings.webhook) and Registration(
             api, settings.namespace, hook.name, hook.self_signed
         )
-        self._observer = observer = ClusterObserver(api, self._measured)
+        self._observer = observer = ClusterObserver(
+            api, self._measured, settings.watched_namespaces
+        )
+        api.on_written = observer.mirror.note_written
+        leading = api.fenced(self._election.is_leader)
+
         self._roster, searches = Roster(settings.ungated_namespaces), Searches(self._metrics)
-        reconciler = Reconciler(observer, searches, Writer(api, self._metrics), self._check_gate)
-        self._queue = GraphQueue(reconciler.reconcile)
-        self._placer = Placer(api, observer, self._roster, searches, self._metrics)
-        self._latency = LatencyReader(api, observer, settings.instruments)
+        writer = Writer(leading, self._metrics)
+        self._queue = GraphQueue(Reconciler(observer, searches, writer, self._check_gate).reconcile)
+        self._placer = Placer(api, leading, observer, self._roster, searches, self._metrics)
+        self._latency = LatencyReader(leading, observer, settings.instruments)
         self._traffic = TrafficReader(observer, settings.instruments, self._queue.wake)
+        self._graph_watch = GraphWatch(api, observer.mirror)
         self._queues = self._queue, self._placer.queue, self._traffic.queue
         listeners = self._roster, self._placer, self._traffic, Triggers(self._queue, searches)
         observer.mirror.listeners += [listener.notice for listener in listeners]
-        api.on_written = observer.mirror.note_written
+        self._metrics.leader.set_function(self._election.is_leader)
 
     async def run(self) -> None:
-        settings = self._settings
+        address, port, registry = (
+            self._settings.address,
+            self._settings.port,
+            self._metrics.registry,
+        )
         async with (
-            serve(settings.address, settings.port, self._metrics.registry, self._ready.is_set),
-            self._background(),
+            serve(address, port, registry, self._ready.is_set, self._faults),
+            self._orderly_end(),
             self._webhook(),
         ):
             await self._start()
-            _log.info("Watching ComponentGraphs in all namespaces")
+            _log.info("Watching ComponentGraphs")
             await kopf.operator(
-                registry=kopf_registry(self._api, self._observer.mirror),
+                registry=self._graph_watch.registry,
                 settings=kopf_settings(),
                 clusterwide=True,
                 standalone=True,
@@ -104,46 +106,67 @@ class Operator:
             )
 
     async def _start(self) -> None:
+        chores, mirror = self._chores, self._observer.mirror
         await _wait_for_crd(self._api)
         for kind, version in (await self._observer.list_all()).items():
             if kind != names.KIND:
-                self._spawn(self._observer.mirror.follow(kind, version))
+                chores.spawn(f"the watch on {kind} objects", mirror.follow(kind, version))
         # Before anything slow: pods may have been waiting since the last operator died.
-        self._every(_STALE_GATE_INTERVAL, self._placer.lift_stale_gates)
+        chores.every(lambda: _STALE_GATE_INTERVAL, self._placer.lift_stale_gates)
         await asyncio.to_thread(load_kernels, "tuned")
-        await _attempt(self._latency.restore)
-        for interval, work in (
-            (self._settings.instruments.latency_interval, self._read_latency),
-            (_CERTIFICATE_INTERVAL, self._maintain_gate),
-        ):
-            await _attempt(work)
-            self._every(interval, work)
-        self._every(self._settings.replan_interval, self._replan)
-        for queue in self._queues:
-            queue.start()
+        gc.freeze()  # or each full collection walks all of Numba while the webhook waits
+        await attempt(self._maintain_gate)
+        chores.every(lambda: _CERTIFICATE_INTERVAL, self._maintain_gate)
+        chores.every(self._latency_interval, self._read_latency)
+        chores.every(lambda: self._settings.replan_interval, self._graph_watch.check)
+        chores.every(self._replan_interval, self._replan)
+        changes = asyncio.Queue[bool]()
+        chores.spawn("the election", self._election.run(changes.put_nowait))
+        chores.spawn("leading", self._follow_election(changes))
+
+    async def _follow_election(self, changes: asyncio.Queue[bool]) -> None:
+        while True:
+            if await changes.get():
+                await attempt(self._latency.restore)
+                await attempt(self._read_latency)
+                for queue in self._queues:
+                    queue.resume()
+            else:
+                for queue in self._queues:
+                    await queue.suspend()
+                self._traffic.readings = {}
+                self._metrics.forget_all()
 
     def _measured(self) -> dict[str, Any]:
         has_gate = self._registration is not None and self._registration.is_working
-        settings = self._settings
+        most_moves, ungated = self._settings.most_moves, self._settings.ungated_namespaces
         return {
             "latency": self._latency.latency,
             "readings": self._traffic.readings,
-            "installation": Installation(
-                has_gate, settings.most_moves, settings.ungated_namespaces
-            ),
+            "installation": Installation(has_gate, most_moves, ungated),
         }
 
+    def _faults(self) -> list[str]:
+        return [*self._chores.dead(), *self._observer.mirror.faults(), *self._graph_watch.faults()]
+
+    def _replan_interval(self) -> float:
+        snapshot = self._observer.snapshot()
+        paced = _REPLAN_SECONDS_PER_PAIR * len(snapshot.graphs) * len(snapshot.nodes)
+        return max(self._settings.replan_interval, paced)
+
+    def _latency_interval(self) -> float:
+        paced = _LATENCY_SECONDS_PER_NODE * len(self._observer.snapshot().nodes)
+        return max(self._settings.instruments.latency_interval, paced)
+
     async def _replan(self) -> None:
-        # Kopf misses the deletions that happen while its watch reconnects.
-        await self._observer.mirror.refresh(names.KIND)
         self._queue.wake_all()
 
     async def _read_latency(self) -> None:
-        if await self._latency.refresh():
-            self._queue.wake_all()
-        self._metrics.latency_coverage.set(links.coverage(self._observer.snapshot())[0])
-        self._metrics.nodes_heard.set(self._latency.heard_share)
-        await self._latency.publish()
+        if self._election.is_leader():
+            if await self._latency.refresh():
+                self._queue.wake_all()
+            self._metrics.show_latency(self._observer.snapshot(), self._latency.heard_share)
+            await self._latency.publish()
 
     async def _maintain_gate(self) -> None:
         if self._registration:
@@ -168,37 +191,19 @@ class Operator:
             yield
 
     @contextlib.asynccontextmanager
-    async def _background(self) -> AsyncIterator[None]:
+    async def _orderly_end(self) -> AsyncIterator[None]:
         try:
             yield
         finally:
+            self._chores.cancel()
             for queue in self._queues:
-                await queue.close()
-            for task in self._tasks:
-                task.cancel()
-            # The webhook has stopped, so these are the last gates.
+                await queue.suspend()
             with contextlib.suppress(ApiError, TimeoutError):
-                async with asyncio.timeout(_LAST_LIFT_SECONDS):
+                async with asyncio.timeout(_SHUTDOWN_SECONDS):
+                    await self._election.resign()
+                    # The webhook has stopped, so these are the last gates that it added.
                     await self._observer.mirror.refresh("Pod", node="")
                     await self._placer.lift_stale_gates(older_than=0)
-
-    def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
-        self._tasks.add(asyncio.create_task(work))
-
-    def _every(self, interval: float, work: Callable[[], Awaitable[None]]) -> None:
-        async def repeat() -> None:
-            while True:
-                await asyncio.sleep(interval)
-                await _attempt(work)
-
-        self._spawn(repeat())
-
-
-async def _attempt(work: Callable[[], Awaitable[None]]) -> None:
-    try:
-        await work()
-    except Exception as error:
-        _log.error("%s failed: %s", work.__name__, error, exc_info=not isinstance(error, ApiError))
 
 
 async def _wait_for_crd(api: Api) -> None:

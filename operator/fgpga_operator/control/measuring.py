@@ -42,6 +42,10 @@ class Instruments:
     traffic_interval: float
     allow_custom_queries: bool
 
+    @property
+    def measure_latency(self) -> bool:
+        return bool(self.probes or self.goldpinger or self.network_topology)
+
 
 class TrafficReader:
     def __init__(
@@ -80,17 +84,17 @@ class LatencyReader:
         self._table, self._stored = LatencyTable(), Latency()
         self._released_at = -math.inf
         self.latency = Latency()
-        self.heard_share = 0.0
-        """Of the ready nodes, in the latest reading."""
+        self.heard_share: float | None = None
+        """Of the ready nodes, in the latest reading. None where there is nothing to measure."""
 
     async def restore(self) -> None:
         """Or a restart would plan on the defaults, and then move pods again."""
-        instruments = self._instruments
-        if instruments.probes or instruments.goldpinger or instruments.network_topology:
+        if self._instruments.measure_latency:
             try:
                 self._stored = published.from_config_map(await self._api.get(self._path))
             except ValueError as error:
                 _log.warning("The stored round trips are not used: %s", error)
+            self._table = LatencyTable()
             self._table.update(self._stored, time.monotonic(), self._observer.snapshot().nodes)
             self.latency = self._table.latency
 
@@ -104,7 +108,8 @@ class LatencyReader:
             reading = Latency()
         ready = {node.name for node in snapshot.nodes.values() if node.ready}
         heard = ready if reading.zones else {end for link in reading.nodes for end in link}
-        self.heard_share = len(heard & ready) / max(len(ready), 1)
+        is_measured = self._instruments.measure_latency and len(ready) > 1
+        self.heard_share = len(heard & ready) / len(ready) if is_measured else None
         now = time.monotonic()
         await asyncio.to_thread(self._table.update, reading, now, snapshot.nodes)
         is_due = now - self._released_at >= _QUIET_SECONDS_PER_NODE * len(snapshot.nodes)
@@ -115,11 +120,11 @@ class LatencyReader:
 
     async def publish(self) -> None:
         latency = self.latency
-        if vars(latency) != vars(self._stored):
+        if latency is not self._stored and not latency.equals(self._stored):
             await self._api.patch(
                 self._path, await asyncio.to_thread(published.to_config_map, latency)
             )
-            self._stored = latency
+        self._stored = latency
 
     async def _read(self, snapshot: Snapshot) -> Latency:
         instruments = self._instruments

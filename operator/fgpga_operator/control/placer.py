@@ -6,6 +6,7 @@ import time
 from collections.abc import Collection, Iterable
 
 from fgpga import Placement
+from fgpga_operator.api.names import STALE_GATE_SECONDS
 from fgpga_operator.apply.pods import lift_gate
 from fgpga_operator.control.queue import GraphQueue
 from fgpga_operator.control.searches import Searches
@@ -24,9 +25,8 @@ _log = logging.getLogger(__name__)
 
 PATIENCE_SECONDS = 3.0
 """How long a pod waits for its slot, or for the rest of an application that is being installed."""
-STALE_SECONDS = 8.0
-"""After this a gate is lifted, whatever else is going on."""
 
+_UNCLAIMED_SECONDS = 1.0
 _GATHER_SECONDS = 0.03
 _RETRY_SECONDS = 0.1
 _WRITES_AT_ONCE = 16
@@ -36,19 +36,21 @@ class Placer:
     def __init__(
         self,
         api: Api,
+        leading: Api,
         observer: ClusterObserver,
         roster: Roster,
         searches: Searches,
         metrics: Metrics,
     ) -> None:
         self._api, self._observer, self._roster = api, observer, roster
-        self._searches, self._metrics = searches, metrics
+        self._leading, self._searches, self._metrics = leading, searches, metrics
         # Ages are by our own clock, which cannot disagree with the API server's.
         self._gated: dict[str, tuple[float, Pod]] = {}
         self._assigning = asyncio.Lock()
         self._writes = asyncio.Semaphore(_WRITES_AT_ONCE)
         self.queue = GraphQueue(self._place, _GATHER_SECONDS)
         metrics.gated_pods.set_function(lambda: len(self._gated))
+        metrics.oldest_gate.set_function(self._longest_wait)
 
     def notice(self, before: Record | None, after: Record | None) -> None:
         since = now = time.monotonic()
@@ -67,14 +69,19 @@ class Placer:
         if has_landed and (key := self._roster.steering(after.controller)):
             self._metrics.count_landing(key, after)
 
-    async def lift_stale_gates(self, older_than: float = STALE_SECONDS) -> None:
-        """Needs no plan, no lock and no solver."""
+    async def lift_stale_gates(self, older_than: float = STALE_GATE_SECONDS) -> None:
+        """Needs no plan, no solver and no leadership."""
         now = time.monotonic()
         await self._lift(
             Assignment(pod, None)
             for since, pod in self._gated.values()
-            if now - since >= older_than or not self._roster.steering(pod.controller)
+            if now - since >= older_than
+            or (now - since >= _UNCLAIMED_SECONDS and not self._roster.steering(pod.controller))
         )
+
+    def _longest_wait(self) -> float:
+        now = time.monotonic()
+        return max((now - since for since, _ in list(self._gated.values())), default=0.0)
 
     async def _place(self, key: GraphKey) -> float | None:
         waiting = [e for e in self._gated.values() if self._roster.steering(e[1].controller) == key]
@@ -109,7 +116,7 @@ class Placer:
         async def lift(pod: Pod, node: Node | None) -> None:
             try:
                 async with self._writes:
-                    await lift_gate(self._api, pod, node)
+                    await lift_gate(self._leading if node else self._api, pod, node)
             except ApiError as error:
                 if error.status == 404:
                     self._gated.pop(pod.uid, None)

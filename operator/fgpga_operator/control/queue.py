@@ -17,52 +17,57 @@ _LONGEST_BACKOFF_SECONDS = 120.0
 
 
 class GraphQueue:
-    """`reconcile` returns the seconds until it wants to run again, or None if the graph is gone."""
+    """`work` returns the seconds until it wants to run again, or None if it has no more to do.
+
+    A queue starts suspended, and remembers which graphs were woken meanwhile.
+    """
 
     def __init__(
         self,
-        reconcile: Callable[[GraphKey], Awaitable[float | None]],
+        work: Callable[[GraphKey], Awaitable[float | None]],
         gather_seconds: float = _GATHER_SECONDS,
     ) -> None:
-        self._reconcile, self._gather_seconds = reconcile, gather_seconds
-        self._started = asyncio.Event()
+        self._work, self._gather_seconds = work, gather_seconds
+        self._is_running = False
         self._alarms: dict[GraphKey, asyncio.Event] = {}
-        self._tasks: set[asyncio.Task[None]] = set()
-
-    def start(self) -> None:
-        """Until now, graphs that were woken have waited."""
-        self._started.set()
+        self._tasks: dict[GraphKey, asyncio.Task[None]] = {}
 
     def wake(self, key: GraphKey) -> None:
-        if key not in self._alarms:
-            self._alarms[key] = asyncio.Event()
-            task = asyncio.create_task(self._serve(key, self._alarms[key]))
-            self._tasks.add(task)
-            task.add_done_callback(self._tasks.discard)
-        self._alarms[key].set()
+        alarm = self._alarms.setdefault(key, asyncio.Event())
+        alarm.set()
+        if self._is_running and key not in self._tasks:
+            self._tasks[key] = asyncio.create_task(self._serve(key, alarm))
 
     def wake_all(self) -> None:
-        for alarm in self._alarms.values():
-            alarm.set()
+        for key in self._alarms:
+            self.wake(key)
 
-    async def close(self) -> None:
-        for task in self._tasks:
+    def resume(self) -> None:
+        self._is_running = True
+        self.wake_all()
+
+    async def suspend(self) -> None:
+        self._is_running = False
+        tasks, self._tasks = self._tasks.values(), {}
+        for task in tasks:
             task.cancel()
-        await asyncio.gather(*self._tasks, return_exceptions=True)
+        await asyncio.gather(*tasks, return_exceptions=True)
 
     async def _serve(self, key: GraphKey, alarm: asyncio.Event) -> None:
-        await self._started.wait()
-        backoff = 0.5
+        backoff = 0.25
         delay: float | None = 0.0
         while delay is not None or alarm.is_set():
             with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(alarm.wait(), None if delay == math.inf else delay)
+                async with asyncio.timeout(None if delay == math.inf else delay):
+                    await alarm.wait()
             await asyncio.sleep(self._gather_seconds)
             alarm.clear()
             try:
-                delay, backoff = await self._reconcile(key), 0.5
+                delay, backoff = await self._work(key), 0.25
             except Exception as error:
                 delay = backoff = min(2 * backoff, _LONGEST_BACKOFF_SECONDS)
                 traceback = not isinstance(error, ApiError)
                 _log.error("%s: retrying in %g s: %s", key, delay, error, exc_info=traceback)
-        del self._alarms[key]
+                if isinstance(error, ApiError):
+                    await asyncio.sleep(error.retry_after)
+        del self._alarms[key], self._tasks[key]

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import math
 from collections.abc import Awaitable, Callable
+from typing import TypeVar
 
 from fgpga import Placement
 from fgpga_operator.api.status import Reason
@@ -23,6 +24,7 @@ from fgpga_operator.snapshot.objects import Graph, GraphKey
 
 _log = logging.getLogger(__name__)
 
+_Result = TypeVar("_Result")
 _RETRY_AFTER_RACE_SECONDS = 0.3
 _MOVE_POLL_SECONDS = 2.0
 
@@ -39,11 +41,14 @@ class Reconciler:
         self._check_gate = check_gate
         # Decisions are stored one at a time, so that each sees what the others reserve.
         self._adopting = asyncio.Lock()
+        # Threads that plan share one interpreter, so more of them would only slow the webhook.
+        self._thinking = asyncio.Semaphore(1)
 
     async def reconcile(self, key: GraphKey) -> float | None:
         """Returns the seconds until the graph needs another look, or None if it is gone."""
         try:
-            return await self._pass(key)
+            delay = await self._pass(key)
+            return None if delay is None else min(delay, self._searches.due_in(key))
         except ApiError as error:
             if error.is_race:
                 return _RETRY_AFTER_RACE_SECONDS
@@ -76,7 +81,7 @@ class Reconciler:
             fresh = snapshot.graphs.get(key)
             if fresh is None or (fresh.uid, fresh.generation) != (graph.uid, graph.generation):
                 return _RETRY_AFTER_RACE_SECONDS
-            decision = await asyncio.to_thread(decide, snapshot, fresh, found)
+            decision = await self._think(decide, snapshot, fresh, found)
             if decision is None or not _targets(decision) <= targets:
                 return 0.0
             graph = await self._writer.store(snapshot, fresh, decision)
@@ -93,14 +98,18 @@ class Reconciler:
     async def _first_look(
         self, snapshot: Snapshot, graph: Graph
     ) -> tuple[Placement | Verdict | None, Decision | None]:
-        if decision := await asyncio.to_thread(decide_without_plan, snapshot, graph):
+        if decision := await self._think(decide_without_plan, snapshot, graph):
             return None, decision
         try:
-            scene = await asyncio.to_thread(_scene, snapshot, graph)
+            scene = await self._think(_scene, snapshot, graph)
         except UnplannableError:
-            return None, await asyncio.to_thread(decide, snapshot, graph, None)
+            return None, await self._think(decide, snapshot, graph, None)
         found = await self._searches.result(scene)
-        return found, await asyncio.to_thread(decide_in, scene, found)
+        return found, await self._think(decide_in, scene, found)
+
+    async def _think(self, work: Callable[..., _Result], *arguments: object) -> _Result:
+        async with self._thinking:
+            return await asyncio.to_thread(work, *arguments)
 
     async def _report_error(self, key: GraphKey, kind: str, cause: str) -> None:
         verdict = Verdict(Reason.ERROR, f"The last pass failed and will be retried: {cause}")

@@ -1,25 +1,52 @@
-"""Runs searches off the event loop, and never the same search twice in a row."""
+"""Runs searches off the event loop, shares the solver between tenants, and never repeats one."""
 
 import asyncio
+import contextlib
 import hashlib
-import json
 import math
+import os
+import sys
 import threading
 import time
+from collections import defaultdict
+from collections.abc import AsyncIterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from fgpga import Placement
+from fgpga_operator.api.spec import seconds
 from fgpga_operator.planning import planner
 from fgpga_operator.planning.plan import Verdict
-from fgpga_operator.planning.problem import search_problem
+from fgpga_operator.planning.problem import present, search_problem
 from fgpga_operator.planning.scene import Scene
 from fgpga_operator.report.metrics import Metrics
 from fgpga_operator.snapshot.objects import Graph, GraphKey
 
-# More than one, so that a graph with a long time limit does not hold up the others.
-_SEARCHES_AT_ONCE = 4
+_AT_ONCE, _AT_ONCE_IN_A_NAMESPACE = 3, 2
+_FAIR_TURN_SECONDS = 5.0
+"""While another search waits, one that has run this long must settle for what it has."""
+_OVERRUN_SECONDS = 60.0
+_POLL_SECONDS = 0.25
 _FAILURE_LASTS_SECONDS = 5.0
+# A plan that holds is questioned so seldom that searching takes about this share of the time.
+_SHARE_FOR_ROOM, _SHARE_FOR_NODES = 0.01, 0.1
+_NICENESS = 10
+
+
+class _Inputs(NamedTuple):
+    """Digests of a search's input, from what matters most to what changes all the time."""
+
+    graph: bytes
+    nodes: bytes
+    room: bytes
+
+
+class _Last(NamedTuple):
+    inputs: _Inputs
+    found: Placement | Verdict
+    seconds: float
+    ended: float
 
 
 class _Amendment(NamedTuple):
@@ -28,30 +55,46 @@ class _Amendment(NamedTuple):
     good_until: float
 
 
+@dataclass
+class _Running:
+    graph: Graph
+    stop: threading.Event = field(default_factory=threading.Event)
+    abandoned: bool = False
+
+
 class Searches:
     def __init__(self, metrics: Metrics) -> None:
         self._metrics = metrics
-        self._threads = ThreadPoolExecutor(_SEARCHES_AT_ONCE, "search")
-        self._last: dict[GraphKey, tuple[bytes, Placement | Verdict]] = {}
+        # Twice as many, so that a search that never ends does not take its turn with it.
+        self._threads = ThreadPoolExecutor(2 * _AT_ONCE, "search", _yield_to_the_webhook)
+        self._turns, self._waiting = asyncio.Semaphore(_AT_ONCE), 0
+        self._tenants: defaultdict[str, asyncio.Semaphore] = defaultdict(
+            lambda: asyncio.Semaphore(_AT_ONCE_IN_A_NAMESPACE)
+        )
+        self._last: dict[GraphKey, _Last] = {}
+        self._due: dict[GraphKey, float] = {}
+        self._running: dict[GraphKey, _Running] = {}
         self._amending = asyncio.Lock()
         self._amendments: dict[GraphKey, _Amendment] = {}
-        self._running: dict[GraphKey, tuple[Graph, threading.Event]] = {}
 
     async def result(self, scene: Scene) -> Placement | Verdict | None:
         """None if the scene needs no search, or the search was abandoned."""
+        key = scene.graph.key
+        self._due.pop(key, None)
         if await asyncio.to_thread(planner.needs_amendment, scene):
             amended = await self.amendment(scene)
             if not isinstance(amended, Verdict):
                 return amended
-        key, stop = scene.graph.key, threading.Event()
-        self._running[key] = scene.graph, stop
+        running = self._running[key] = _Running(scene.graph)
         try:
             if not await asyncio.to_thread(planner.needs_search, scene):
                 return None
-            loop = asyncio.get_running_loop()
-            return await loop.run_in_executor(self._threads, self._search, scene, stop)
+            inputs, last = await asyncio.to_thread(_inputs_of, scene), self._last.get(key)
+            if last and (last.inputs == inputs or await self._can_wait(scene, last, inputs)):
+                return last.found
+            return await self._search(scene, inputs, running)
         finally:
-            stop.set()  # when the task is cancelled, the thread must end too
+            running.stop.set()  # when the task is cancelled, the thread must end too
             del self._running[key]
 
     async def amendment(self, scene: Scene) -> Placement | Verdict:
@@ -72,32 +115,85 @@ class Searches:
             self._amendments[graph.key] = _Amendment(basis, found, time.monotonic() + lasts)
             return found
 
+    def due_in(self, key: GraphKey) -> float:
+        """The seconds until a search that was put off may run."""
+        return max(self._due.get(key, math.inf) - time.monotonic(), 0.0)
+
     def abandon_outdated(self, graph: Graph, gone: bool) -> None:
         """End a search for an earlier spec, which could otherwise take its whole time limit."""
-        if graph.key in self._running:
-            searched, stop = self._running[graph.key]
-            if gone or graph.generation > searched.generation:
-                stop.set()
+        running = self._running.get(graph.key)
+        if running and (gone or graph.generation > running.graph.generation):
+            running.abandoned = True
+            running.stop.set()
 
     def forget(self, key: GraphKey) -> None:
-        self._last.pop(key, None)
-        self._amendments.pop(key, None)
+        for memory in self._last, self._due, self._amendments:
+            memory.pop(key, None)
 
-    def _search(self, scene: Scene, stop: threading.Event) -> Placement | Verdict | None:
-        key, solver, problem = scene.graph.key, scene.spec.solver, search_problem(scene)
-        text = json.dumps(
-            [problem, solver.model_dump()], default=lambda a: _digest(a.tobytes()).hex()
-        )
-        fingerprint = _digest(text.encode())
-        if key not in self._last or self._last[key][0] != fingerprint:
+    async def _can_wait(self, scene: Scene, last: _Last, inputs: _Inputs) -> bool:
+        graphs = len(scene.snapshot.graphs)
+        same_nodes = last.inputs.nodes == inputs.nodes
+        turns = graphs / _SHARE_FOR_ROOM if same_nodes else (graphs - 1) / _SHARE_FOR_NODES
+        due = last.ended + turns * last.seconds
+        if last.inputs.graph != inputs.graph or due <= time.monotonic():
+            return False
+        if await asyncio.to_thread(planner.standing_plan, scene) is None:
+            return False
+        self._due[scene.graph.key] = due
+        return True
+
+    async def _search(
+        self, scene: Scene, inputs: _Inputs, running: _Running
+    ) -> Placement | Verdict | None:
+        key, solver = scene.graph.key, scene.spec.solver
+        async with self._tenants[key.namespace], self._turn():
             started = time.monotonic()
-            found = planner.search(problem, solver, stop)
-            if stop.is_set():
-                return None
-            self._last[key] = fingerprint, found
-            self._metrics.solve_seconds.labels(*key).observe(time.monotonic() - started)
-        return self._last[key][1]
+            search = asyncio.get_running_loop().run_in_executor(
+                self._threads, lambda: planner.search(search_problem(scene), solver, running.stop)
+            )
+            while not (await asyncio.wait([search], timeout=_POLL_SECONDS))[0]:
+                elapsed = time.monotonic() - started
+                if self._waiting and elapsed > _FAIR_TURN_SECONDS:
+                    running.stop.set()
+                if elapsed > seconds(solver.time_limit) + _OVERRUN_SECONDS:
+                    raise TimeoutError("the solver has overrun its time limit")
+        found, ended = search.result(), time.monotonic()
+        if running.abandoned:
+            return None
+        self._last[key] = _Last(inputs, found, ended - started, ended)
+        self._metrics.solve_seconds.labels(*key).observe(ended - started)
+        return found
+
+    @contextlib.asynccontextmanager
+    async def _turn(self) -> AsyncIterator[None]:
+        self._waiting += 1
+        try:
+            await self._turns.acquire()
+        finally:
+            self._waiting -= 1
+        try:
+            yield
+        finally:
+            self._turns.release()
 
 
-def _digest(data: bytes) -> bytes:
-    return hashlib.sha256(data).digest()
+def _inputs_of(scene: Scene) -> _Inputs:
+    members = [(m.name, m.workload.replicas, sorted(m.demand.items())) for m in scene.movable]
+    where = [sorted(at.items()) for at in (*present(scene).values(), *scene.fixed.values())]
+    limits = [(hash(each.allowed), *each[1:]) for each in scene.limits.values()]
+    latency = scene.snapshot.latency
+    return _Inputs(
+        _digest(scene.graph.uid, scene.graph.generation, members, where, scene.calls),
+        _digest(limits, latency.identity, [(a.name, b.name) for a, b in scene.conflicts]),
+        hashlib.sha256(scene.capacity.tobytes()).digest(),
+    )
+
+
+def _digest(*parts: object) -> bytes:
+    return hashlib.sha256(repr(parts).encode()).digest()
+
+
+def _yield_to_the_webhook() -> None:
+    """On Linux a thread has a priority of its own, which the threads that it starts inherit."""
+    if sys.platform == "linux":
+        os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), min(os.nice(0) + _NICENESS, 19))

@@ -12,18 +12,34 @@ from fgpga_operator.observe.mirror import Mirror
 
 # Kopf copies the token at login, so it must log in again before the kubelet rotates it.
 _LOGIN_LASTS = timedelta(minutes=10)
+_MISSES_OF_A_DEAD_WATCH = 3
 
 
-def kopf_registry(api: Api, mirror: Mirror) -> kopf.OperatorRegistry:
-    registry = kopf.OperatorRegistry()
+class GraphWatch:
+    def __init__(self, api: Api, mirror: Mirror) -> None:
+        self._api, self._mirror = api, mirror
+        self._misses = 0
+        self.registry = kopf.OperatorRegistry()
+        resource = names.GROUP, names.VERSION, names.PLURAL
+        kopf.on.event(*resource, id="note", registry=self.registry)(self._note)
+        kopf.on.login(id="login", registry=self.registry)(self._login)
 
-    @kopf.on.event(names.GROUP, names.VERSION, names.PLURAL, registry=registry)
-    async def on_graph(event: kopf.RawEvent, **_: Any) -> None:
-        mirror.note(names.KIND, event["object"], gone=event["type"] == "DELETED")
+    async def check(self) -> None:
+        """Kopf misses deletions while it reconnects, and does not restart a watch that has died."""
+        before = list(self._mirror.records(names.KIND))
+        await self._mirror.refresh(names.KIND)
+        self._misses += before != list(self._mirror.records(names.KIND))
 
-    @kopf.on.login(registry=registry)
-    async def login(**_: Any) -> kopf.ConnectionInfo:
-        configuration = api.configuration
+    def faults(self) -> list[str]:
+        return ["the watch on ComponentGraphs is dead"] * (self._misses >= _MISSES_OF_A_DEAD_WATCH)
+
+    async def _note(self, event: kopf.RawEvent, **_: Any) -> None:
+        self._misses = 0
+        self._mirror.note(names.KIND, event["object"], gone=event["type"] == "DELETED")
+
+    async def _login(self, **_: Any) -> kopf.ConnectionInfo:
+        await self._api.renew_credentials()
+        configuration = self._api.configuration
         header = await configuration.get_api_key_with_prefix("BearerToken")
         return kopf.ConnectionInfo(
             server=configuration.host,
@@ -34,8 +50,6 @@ def kopf_registry(api: Api, mirror: Mirror) -> kopf.OperatorRegistry:
             private_key_path=configuration.key_file,
             expiration=datetime.now(UTC) + _LOGIN_LASTS,
         )
-
-    return registry
 
 
 def kopf_settings() -> kopf.OperatorSettings:

@@ -42,7 +42,8 @@ def answer(body: bytes, is_steered: Callable[[WorkloadKey], bool]) -> dict[str, 
     except (ValueError, LookupError, TypeError, RecursionError):
         raise ValueError("expected an AdmissionReview") from None
     try:
-        if (workload := _workload_to_gate(request)) and is_steered(workload):
+        is_trial = request.get("dryRun") is True and request.get("name") == names.TRIAL
+        if (workload := _workload_to_gate(request)) and (is_trial or is_steered(workload)):
             response |= _GATE
     except Exception as error:
         _log.warning("A pod is admitted without a gate: %s", type(error).__name__)

@@ -1,14 +1,17 @@
 """A small client for raw JSON, over the official client's authentication and transport."""
 
 import asyncio
+import copy
 import json
 import os
+import time
 from collections.abc import AsyncIterator, Callable, Iterator, Mapping
 from contextlib import asynccontextmanager, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import aiohttp
+import yaml
 from kubernetes.aio import config
 from kubernetes.aio.client.api_client import ApiClient
 from kubernetes.aio.client.configuration import Configuration
@@ -39,13 +42,24 @@ class Page(NamedTuple):
 
 
 class Api:
-    def __init__(self, client: ApiClient, namespace: str) -> None:
-        self._client = client
+    def __init__(self, client: ApiClient, namespace: str, context: str | None) -> None:
+        self._client, self._context = client, context
+        self._may_write: Callable[[], bool] = lambda: True
+        self.answered_at = time.monotonic()
         self.configuration: Configuration = client.configuration
         self.namespace = namespace
         """The namespace of the kubeconfig's context."""
         self.on_written: Callable[[dict[str, Any]], None] = lambda _: None
         """Is given each object as a patch has left it."""
+
+    def fenced(self, may_write: Callable[[], bool]) -> "Api":
+        """A view whose writes fail with status 409 unless they are allowed at that moment."""
+        view = copy.copy(self)
+        view._may_write = may_write
+        return view
+
+    async def renew_credentials(self) -> None:
+        await _configure(self.configuration, self._context)
 
     async def get(self, path: str, **query: str) -> Any:
         return await self._request("GET", path, query)
@@ -81,8 +95,8 @@ class Api:
                         raise ApiError(status.get("message", ""), status.get("code", 0))
                     yield event
 
-    async def create(self, path: str, body: Mapping[str, Any]) -> Any:
-        return await self._request("POST", path, {}, body)
+    async def create(self, path: str, body: Mapping[str, Any], **query: str) -> Any:
+        return await self._request("POST", path, query, body)
 
     async def delete(self, path: str) -> Any:
         return await self._request("DELETE", path, {})
@@ -101,6 +115,9 @@ class Api:
         with self._unreachable_as_error():
             for tries_left in reversed(range(_THROTTLED_TRIES)):
                 response = await self._send(method, path, query, *content)
+                if tries_left == _THROTTLED_TRIES - 1 and response.status == 401:
+                    response.release()
+                    continue
                 # A write was decided on state that goes stale, so its caller decides again.
                 if not (tries_left and method == "GET" and response.status == 429):
                     break
@@ -125,8 +142,13 @@ class Api:
             body=body,
             auth_settings=["BearerToken"],
         )
+        if method != "GET" and not self._may_write():
+            raise ApiError("this replica no longer leads", 409)
         reply = await self._client.call_api(*request, _request_timeout=limits)
         response: aiohttp.ClientResponse = reply.response
+        self.answered_at = time.monotonic()
+        if response.status == 401:
+            await self.renew_credentials()
         return response
 
     @contextmanager
@@ -158,24 +180,33 @@ def _retry_after(response: aiohttp.ClientResponse) -> float:
 
 @asynccontextmanager
 async def connect(context: str | None = None) -> AsyncIterator[Api]:
-    """Use a kubeconfig if there is one, as kubectl does, and else the pod's ServiceAccount."""
-    configuration, namespace = Configuration(), "default"
-    kubeconfig = os.environ.get("KUBECONFIG") or _home_kubeconfig()
+    configuration = Configuration()
+    namespace = await _configure(configuration, context)
     try:
-        if kubeconfig:
-            loader = await config.load_kube_config(
-                kubeconfig, context, configuration, persist_config=False
-            )
-            namespace = loader.current_context["context"].get("namespace") or namespace
-        else:
-            config.load_incluster_config(configuration)
         client = ApiClient(configuration)
-    except Exception as error:  # the loaders let YAML, file, TLS and key errors through
-        where = f"cannot use {kubeconfig}" if kubeconfig else "no kubeconfig, and not in a pod"
-        raise ApiError(f"{where}: {error}") from None
+    except OSError as error:
+        raise ApiError(f"cannot use the cluster's certificates: {error}") from None
     client.user_agent = "fgpga"
     async with client:
-        yield Api(client, namespace)
+        yield Api(client, namespace, context)
+
+
+async def _configure(configuration: Configuration, context: str | None) -> str:
+    """From a kubeconfig, as kubectl would, or else the pod's. Returns the default namespace."""
+    kubeconfig = os.environ.get("KUBECONFIG") or _home_kubeconfig()
+    try:
+        if not kubeconfig:
+            config.load_incluster_config(configuration)
+            return "default"
+        loader = await config.load_kube_config(
+            kubeconfig, context, configuration, persist_config=False
+        )
+        return str(loader.current_context["context"].get("namespace") or "default")
+    except Exception as error:  # the loaders let YAML, file, TLS and key errors through
+        where = f"cannot use {kubeconfig}" if kubeconfig else "no kubeconfig, and not in a pod"
+        # A YAML error quotes its line, which may hold a token.
+        cause = "it is not valid YAML" if isinstance(error, yaml.YAMLError) else error
+        raise ApiError(f"{where}: {cause}") from None
 
 
 def _home_kubeconfig() -> str | None:

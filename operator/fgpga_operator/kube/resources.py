@@ -22,6 +22,9 @@ _RESOURCES = {
         "admissionregistration.k8s.io",
         "mutatingwebhookconfigurations",
     ),
+    "Lease": ("coordination.k8s.io", "leases"),
+    "CustomResourceDefinition": ("apiextensions.k8s.io", "customresourcedefinitions"),
+    "SubjectAccessReview": ("authorization.k8s.io", "subjectaccessreviews"),
     "NetworkTopology": ("networktopology.diktyo.x-k8s.io", "networktopologies"),
     names.KIND: (names.GROUP, names.PLURAL),
 }

@@ -11,12 +11,17 @@ from prometheus_client.aiohttp import make_aiohttp_handler
 
 @asynccontextmanager
 async def serve(
-    address: str | None, port: int, registry: CollectorRegistry, is_ready: Callable[[], bool]
+    address: str | None,
+    port: int,
+    registry: CollectorRegistry,
+    is_ready: Callable[[], bool],
+    faults: Callable[[], list[str]] = list,
 ) -> AsyncIterator[None]:
     """Without an address, listens on all of them, IPv4 and IPv6."""
 
     async def alive(_: web.Request) -> web.Response:
-        return web.Response(text="ok\n")
+        found = faults()
+        return web.Response(status=500 if found else 200, text="\n".join(found or ["ok"]) + "\n")
 
     async def ready(request: web.Request) -> web.Response:
         return await alive(request) if is_ready() else web.Response(status=503, text="starting\n")

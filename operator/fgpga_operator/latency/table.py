@@ -47,6 +47,6 @@ class LatencyTable:
             reading.zones or before.zones,
             reading.regions or before.regions,
         )
-        if vars(after) != vars(before):
+        if not after.equals(before):
             self.latency = after
         return self.latency is not before

@@ -2,7 +2,7 @@
 
 import asyncio
 import copy
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from datetime import UTC, datetime
 from typing import Any
 
@@ -18,10 +18,12 @@ _REREAD_KINDS = ("Deployment", "StatefulSet", "PodDisruptionBudget", "Service")
 
 
 class ClusterObserver:
-    def __init__(self, api: Api, measured: Callable[[], dict[str, Any]] = dict) -> None:
+    def __init__(
+        self, api: Api, measured: Callable[[], dict[str, Any]] = dict, served: Collection[str] = ()
+    ) -> None:
         """`measured` gives the snapshot's fields that do not come from objects."""
         self._api, self._measured = api, measured
-        self.mirror = Mirror(api)
+        self.mirror = Mirror(api, served)
         self._latest: tuple[int, Snapshot] | None = None
 
     async def list_all(self, kinds: Iterable[str] = KINDS) -> dict[str, str]:

@@ -2,7 +2,7 @@
 
 import contextlib
 import reprlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from fgpga.errors import did_you_mean
 from fgpga.text import read_text
 from fgpga_operator.api import names
 from fgpga_operator.kube.resources import group_of
-from fgpga_operator.observe.documents import parse_documents
+from fgpga_operator.observe.documents import documents_in
 from fgpga_operator.observe.records import KINDS, to_record
 from fgpga_operator.snapshot.cluster import Snapshot, assemble
 from fgpga_operator.snapshot.objects import Graph, GraphKey, Node, Record, Workload
@@ -31,8 +31,8 @@ def read_snapshot(
     found: dict[str, tuple[Record, str]] = {}
     for path in expand(paths):
         source = source_name(path)
-        with reading(path) as text:
-            for kind, body in objects_in(parse_documents(text)):
+        with blaming(path):
+            for kind, body in objects_in(documents_in(path)):
                 if record := record_of(kind, body, namespace):
                     identity = f"{kind} {_name(record)}"
                     earlier, earlier_source = found.setdefault(identity, (record, source))
@@ -47,13 +47,23 @@ def read_snapshot(
 
 @contextlib.contextmanager
 def reading(path: str) -> Iterator[str]:
-    """Gives a file's text, and turns a ValueError into an InputError that names the file."""
-    try:
+    with blaming(path):
         yield read_text(path)
+
+
+@contextlib.contextmanager
+def blaming(path: str) -> Iterator[None]:
+    """Turns what goes wrong into an InputError that names the file."""
+    try:
+        yield
     except OSError as error:
         raise InputError(f"{source_name(path)}: {error.strerror}") from None
     except ValueError as error:
         raise InputError(f"{source_name(path)}: {error}") from None
+    except RecursionError:
+        raise InputError(f"{source_name(path)}: is nested too deeply") from None
+    except MemoryError:
+        raise InputError(f"{source_name(path)}: does not fit in memory") from None
 
 
 def source_name(path: str) -> str:
@@ -91,12 +101,11 @@ def record_of(kind: str, body: dict[str, Any], namespace: str) -> Record | None:
     return record
 
 
-def objects_in(documents: list[Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+def objects_in(
+    documents: Iterable[Any], implied_kind: str = ""
+) -> Iterator[tuple[str, dict[str, Any]]]:
     """Unwrap lists. The items of a typed list, such as a PodList, name no kind of their own."""
-    stack = [(document, "") for document in reversed(documents)]
-    opened: set[int] = set()  # with YAML aliases, a list can hold itself
-    while stack:
-        value, implied_kind = stack.pop()
+    for value in documents:
         if not isinstance(value, dict | list):
             raise ValueError(f"expected a Kubernetes object, got {reprlib.repr(value)}")
         kind = "List" if isinstance(value, list) else value.get("kind") or implied_kind
@@ -104,12 +113,11 @@ def objects_in(documents: list[Any]) -> Iterator[tuple[str, dict[str, Any]]]:
             raise ValueError(f"kind: expected a string, got {reprlib.repr(kind)}")
         if isinstance(value, dict) and not (kind.endswith("List") and "items" in value):
             yield kind, value
-        elif id(value) not in opened:
-            opened.add(id(value))
-            items = value if isinstance(value, list) else value["items"] or []
-            if not isinstance(items, list):
-                raise ValueError(f"{kind}: items: expected a list, got {reprlib.repr(items)}")
-            stack += [(item, kind.removesuffix("List")) for item in reversed(items) if item]
+            continue
+        items = value if isinstance(value, list) else value["items"] or []
+        if not isinstance(items, list):
+            raise ValueError(f"{kind}: items: expected a list, got {reprlib.repr(items)}")
+        yield from objects_in(filter(None, items), kind.removesuffix("List"))
 
 
 def _is_read(kind: str, body: dict[str, Any]) -> bool:

@@ -3,9 +3,10 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
+from fgpga_operator.api import names
 from fgpga_operator.kube.client import Api, ApiError
 from fgpga_operator.kube.resources import path_of
 from fgpga_operator.observe.records import KINDS, MalformedObjectError, to_record
@@ -19,6 +20,8 @@ Listener: TypeAlias = Callable[[Record | None, Record | None], None]
 _UNFINISHED = "status.phase!=Succeeded,status.phase!=Failed"
 _LONGEST_BACKOFF_SECONDS = 5.0
 _TOMBSTONE_SECONDS = 600.0
+_DEAD_SECONDS = 300.0
+_API_AWAY_SECONDS = 30.0
 
 
 class _Entry(NamedTuple):
@@ -29,8 +32,10 @@ class _Entry(NamedTuple):
 class Mirror:
     """News of an object arrives by several ways and in any order, so the highest version wins."""
 
-    def __init__(self, api: Api) -> None:
-        self._api = api
+    def __init__(self, api: Api, served: Collection[str] = ()) -> None:
+        """If only some namespaces are `served`, the others' graphs and grants are not seen."""
+        self._api, self._served = api, served
+        self._heard_at: dict[str, float] = {}
         self._entries: dict[str, dict[tuple[str, str], _Entry]] = {kind: {} for kind in KINDS}
         self._tombstones: dict[tuple[str, tuple[str, str]], float] = {}
         self.listeners: list[Listener] = []
@@ -42,6 +47,10 @@ class Mirror:
 
     def note(self, kind: str, body: Mapping[str, Any], gone: bool = False) -> None:
         key, version = _identify(body)
+        home = {names.KIND: key[0], "Namespace": key[1]}.get(kind)
+        if self._served and home and home not in self._served:
+            metadata = {**body["metadata"], "annotations": {}}
+            body, gone = {"metadata": metadata}, gone or kind == names.KIND
         # Deleting an object without finalizers may report it at the version that it last had.
         if version + gone > self._version(kind, key):
             self._put(kind, key, _Entry(version, None if gone else _read(kind, body)))
@@ -61,7 +70,7 @@ class Mirror:
             for count, body in enumerate(items, 1):
                 listed.add(_identify(body)[0])
                 self.note(kind, body)
-                if count % 50 == 0:
+                if count % 20 == 0:
                     await asyncio.sleep(0)  # the webhook shares this event loop
         for key, (known, record) in list(self._entries[kind].items()):
             if record and namespace in (None, key[0]) and key not in listed:
@@ -72,20 +81,32 @@ class Mirror:
 
     async def follow(self, kind: str, version: str | None) -> None:
         """Watch for ever. After a gap it lists again, which finds what was deleted meanwhile."""
-        backoff = 0.1
+        backoff, self._heard_at[kind] = 0.1, time.monotonic()
         while True:
             try:
                 version = version or await self.refresh(kind)
                 async for event in self._api.watch(path_of(kind), version, **_query(kind)):
                     version, backoff = event["object"]["metadata"]["resourceVersion"], 0.1
+                    self._heard_at[kind] = time.monotonic()
                     if event["type"] != "BOOKMARK":
                         self.note(kind, event["object"], gone=event["type"] == "DELETED")
                         await asyncio.sleep(0)
+                self._heard_at[kind] = time.monotonic()
             except ApiError as error:
+                if not self._api_answers():
+                    self._heard_at[kind] = time.monotonic()
                 _log.info("The watch on %s objects starts again: %s", kind, error)
                 version = None if error.status in (410, 504) else version
                 backoff = min(2 * backoff, _LONGEST_BACKOFF_SECONDS)
             await asyncio.sleep(backoff)
+
+    def faults(self) -> list[str]:
+        """A restart cannot help while the API server is away, so that is no fault."""
+        silent = (k for k, at in self._heard_at.items() if time.monotonic() - at > _DEAD_SECONDS)
+        return [f"the watch on {kind} objects is dead" for kind in silent if self._api_answers()]
+
+    def _api_answers(self) -> bool:
+        return time.monotonic() - self._api.answered_at < _API_AWAY_SECONDS
 
     def _version(self, kind: str, key: tuple[str, str]) -> int:
         entry = self._entries[kind].get(key)

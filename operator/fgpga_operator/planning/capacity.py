@@ -1,7 +1,7 @@
 """How much of each node a graph may use."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -17,8 +17,12 @@ class Ledger:
     def __init__(self, snapshot: Snapshot, resources: Sequence[str]) -> None:
         self.resources = resources
         self.node_index = {name: index for index, name in enumerate(snapshot.nodes)}
-        self.allocatable = self.table((n.name, n.allocatable, 1) for n in snapshot.nodes.values())
-        self.requested = self.table((name, total, 1) for name, total in snapshot.requested.items())
+        self.allocatable = self._rows([node.allocatable for node in snapshot.nodes.values()])
+        self.requested = self._rows(snapshot.requested.values())
+
+    def _rows(self, amounts: Collection[Resources]) -> Floats:
+        cells = [each.get(resource, 0.0) for each in amounts for resource in self.resources]
+        return np.array(cells).reshape(len(amounts), len(self.resources))
 
     def vector(self, amounts: Resources) -> Floats:
         return np.array([amounts.get(resource, 0.0) for resource in self.resources])
@@ -60,10 +64,11 @@ def _reservations(snapshot: Snapshot, graph: Graph) -> Iterator[tuple[str, Resou
         if not (other.seniority < graph.seniority or other.progress.active or is_landing):
             continue
         for key, component in other.components.items():
-            if workload := snapshot.workloads.get(key):
+            planned, workload = status.placement.get(component.name), snapshot.workloads.get(key)
+            if planned and workload and planned != snapshot.sites.get(key):
                 pods = [pod for pod in snapshot.pods_of(workload) if pod.is_replica]
-                missing = Counter(status.placement.get(component.name))
-                missing -= Counter(pod.site for pod in pods if pod.site)
                 requests = largest(*(pod.requests for pod in pods)) or workload.template.requests
-                for node, count in missing.items():
+                for node, count in (
+                    Counter(planned) - Counter(p.site for p in pods if p.site)
+                ).items():
                     yield node, {**other.default_requests, **requests}, count

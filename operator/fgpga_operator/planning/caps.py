@@ -3,13 +3,12 @@
 import bisect
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 
 from fgpga_operator.api import names
 from fgpga_operator.planning.member import Member
 from fgpga_operator.planning.scheduling import spread_nodes
 from fgpga_operator.snapshot.cluster import Snapshot
-from fgpga_operator.snapshot.objects import Node
 from fgpga_operator.snapshot.rules import Spread
 
 
@@ -17,10 +16,13 @@ def replica_caps(
     snapshot: Snapshot,
     member: Member,
     spread: str,
-    allowed: Sequence[Node],
+    sizes: Mapping[str, int],
     quotas: Mapping[str, int] | None,
 ) -> tuple[int, dict[str, int]]:
-    """The graph's spread rule yields where it must; the other rules do not."""
+    """The graph's spread rule yields where it must; the other rules do not.
+
+    `sizes` counts the allowed nodes of each zone.
+    """
     component, sample, replicas = member.component, member.sample, member.workload.replicas
     hard = {
         names.HOSTNAME_LABEL: [replicas, component.max_per_node or replicas],
@@ -39,7 +41,6 @@ def replica_caps(
             elif key == names.ZONE_LABEL:
                 quotas = quotas or _even_quotas(snapshot, member, constraint)
     per_node, per_zone = min(hard[names.HOSTNAME_LABEL]), min(hard[names.ZONE_LABEL])
-    sizes = Counter(node.zone for node in allowed)
 
     def zone_caps(cap: int) -> dict[str, int]:
         return {zone: cap if quotas is None else min(cap, quotas.get(zone, 0)) for zone in sizes}

@@ -35,27 +35,47 @@ class Limits(NamedTuple):
         )
 
 
-def limits_of(
-    snapshot: Snapshot, spec: Spec, member: Member, others: Occupancy, from_rest: bool = False
-) -> Limits:
-    """`others` holds the pods that stay. `from_rest` leaves out nodes that no move could reach."""
-    sample, rules = member.sample, member.sample.rules
-    judge = others.judge(replace(sample, rules=replace(rules, spread=())), room=False)
-    volumes = storage.reach(snapshot, member)
-    allowed = [
-        node
-        for node in snapshot.nodes.values()
-        if spec.node_selector.items() <= node.labels.items()
-        and judge(node) is None
-        and all(spread.term.topology_key in node.labels for spread in rules.spread)
-        and (volumes.nodes is None or node.name in volumes.nodes)
-    ]
-    per_node, per_zone = replica_caps(snapshot, member, spec.spread, allowed, volumes.quotas)
-    if from_rest and (rules.anti_affinity or rules.spread):
-        # A Deployment's replacement is scheduled while the pod that it replaces is still there.
-        judge = others.with_pods(*map(replace, member.pods)).judge(sample, room=False)
-        allowed = [node for node in allowed if node.name in member.current or not judge(node)]
-    return Limits(frozenset(node.name for node in allowed), per_node, per_zone)
+class Limiter:
+    """`others` holds the pods that stay. Members with the same rules share the work."""
+
+    def __init__(self, snapshot: Snapshot, spec: Spec, others: Occupancy) -> None:
+        self._snapshot, self._spec, self._others = snapshot, spec, others
+        self._known: dict[object, tuple[frozenset[str], Counter[str]]] = {}
+
+    def limits_of(self, member: Member, from_rest: bool = False) -> Limits:
+        """`from_rest` leaves out the nodes that no move could reach."""
+        snapshot, sample, rules = self._snapshot, member.sample, member.sample.rules
+        volumes = storage.reach(snapshot, member)
+        labels_matter = rules.affinity or self._others.repels(sample)
+        key = rules, sample.claims, sample.namespace, volumes.nodes, labels_matter and member.name
+        if key not in self._known:
+            nodes = self._allowed(member, volumes.nodes)
+            self._known[key] = frozenset(n.name for n in nodes), Counter(n.zone for n in nodes)
+        allowed, sizes = self._known[key]
+        per_node, per_zone = replica_caps(
+            snapshot, member, self._spec.spread, sizes, volumes.quotas
+        )
+        if from_rest and (rules.anti_affinity or rules.spread):
+            # A Deployment's replacement is scheduled while the pod that it replaces is still there.
+            judge = self._others.with_pods(*map(replace, member.pods)).judge(sample, room=False)
+            allowed = frozenset(
+                name
+                for name in allowed
+                if name in member.current or not judge(snapshot.nodes[name])
+            )
+        return Limits(allowed, per_node, per_zone)
+
+    def _allowed(self, member: Member, mounts: frozenset[str] | None) -> list[Node]:
+        sample, rules = member.sample, member.sample.rules
+        judge = self._others.judge(replace(sample, rules=replace(rules, spread=())), room=False)
+        return [
+            node
+            for node in self._snapshot.nodes.values()
+            if self._spec.node_selector.items() <= node.labels.items()
+            and judge(node) is None
+            and all(spread.term.topology_key in node.labels for spread in rules.spread)
+            and (mounts is None or node.name in mounts)
+        ]
 
 
 def conflicts(snapshot: Snapshot, members: Sequence[Member]) -> Iterator[tuple[Member, Member]]:
@@ -77,7 +97,7 @@ def conflicts(snapshot: Snapshot, members: Sequence[Member]) -> Iterator[tuple[M
 def seat(
     snapshot: Snapshot, spec: Spec, members: Sequence[Member], others: Occupancy
 ) -> tuple[dict[str, Counter[str]], Occupancy]:
-    """Choose nodes, one replica at a time, for entangled members that have no pod yet."""
+    """Choose nodes, one replica at a time, for pinned members that lack pods."""
     seats: dict[str, Counter[str]] = {}
     waiting = list(members)
     while waiting:
@@ -96,7 +116,7 @@ def seat(
 def _seat_one(
     snapshot: Snapshot, spec: Spec, member: Member, others: Occupancy
 ) -> tuple[Counter[str], Occupancy] | None:
-    limits, seats = limits_of(snapshot, spec, member, others), Counter[str]()
+    limits, seats = Limiter(snapshot, spec, others).limits_of(member), Counter(member.current)
     if member.workload.replicas > _MOST_SEATS:
         return None
 
@@ -104,7 +124,7 @@ def _seat_one(
         keeps_caps = limits.admit(snapshot, seats + Counter([node.name]))
         return keeps_caps, others.free(node, "cpu")
 
-    for _ in range(member.workload.replicas):
+    for _ in range(member.workload.replicas - len(member.pods)):
         judge = others.judge(member.sample)
         nodes = [snapshot.nodes[name] for name in sorted(limits.allowed)]
         best = max((node for node in nodes if not judge(node)), key=preference, default=None)

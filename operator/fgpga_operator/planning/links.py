@@ -1,5 +1,6 @@
 """The round trip between any two nodes: measured, else estimated, and never free."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from weakref import WeakKeyDictionary
 
@@ -14,6 +15,8 @@ SAME_ZONE_MS = 0.2
 CROSS_ZONE_MS = 1.0
 CROSS_REGION_MS = 30.0
 
+_NODES_SAMPLED = 20
+_NOISE = 0.25
 _FITTING_ROUNDS = 4
 _FEWEST_LINKS_FOR_AN_OFFSET = 3
 _SILENT_QUANTILE, _SILENT_MARGIN = 0.9, 0.1
@@ -22,13 +25,13 @@ _Place = tuple[str, str]
 _estimates: WeakKeyDictionary[Latency, tuple[dict[str, _Place], "_Estimate"]] = WeakKeyDictionary()
 
 
-def round_trip_matrix(snapshot: Snapshot, nodes: Sequence[Node]) -> Floats:
-    """In milliseconds."""
+def round_trip_matrix(snapshot: Snapshot, nodes: Sequence[Node], coarse: bool = False) -> Floats:
+    """In milliseconds. With `coarse`, figures near what is usual for their zones are just that."""
     places = {name: (node.region, node.zone) for name, node in snapshot.nodes.items()}
     known = _estimates.get(snapshot.latency)
     if known is None or known[0] != places:
         known = _estimates[snapshot.latency] = places, _Estimate(snapshot.latency, places)
-    return known[1].among([node.name for node in nodes])
+    return known[1].among([node.name for node in nodes], coarse)
 
 
 def follows_zones(snapshot: Snapshot, nodes: Sequence[Node]) -> bool:
@@ -44,6 +47,19 @@ def coverage(snapshot: Snapshot) -> tuple[float, float]:
         return 0.0, 0.0
     pairs = len(ready) * (len(ready) - 1) // 2
     return len(measured) / pairs, len({end for link in measured for end in link}) / len(ready)
+
+
+def zone_round_trips(snapshot: Snapshot, most_zones: int) -> dict[tuple[str, str], float]:
+    """Medians over a few nodes of each of the largest zones."""
+    zones = defaultdict(list)
+    for node in snapshot.nodes.values():
+        zones[node.zone or "none"].append(node)
+    largest = sorted(zones, key=lambda zone: (-len(zones[zone]), zone))[:most_zones]
+    sample = [(zone, node) for zone in largest for node in zones[zone][:_NODES_SAMPLED]]
+    matrix = round_trip_matrix(snapshot, [node for _, node in sample]) if sample else np.zeros(0)
+    labels = np.array([zone for zone, _ in sample])
+    blocks = {(a, b): matrix[labels == a][:, labels == b] for a in largest for b in largest}
+    return {ends: float(np.median(ms[ms > 0])) for ends, ms in blocks.items() if ms.any()}
 
 
 class _Estimate:
@@ -68,7 +84,7 @@ class _Estimate:
             slow = max(float(np.quantile(self._offset[~silent], _SILENT_QUANTILE)), 0.0)
             self._offset[silent] = slow + margin
 
-    def among(self, names: Sequence[str]) -> Floats:
+    def among(self, names: Sequence[str], coarse: bool) -> Floats:
         rows = np.array([self._index[name] for name in names], dtype=np.int64)
         base = self._base[np.ix_(self._place[rows], self._place[rows])]
         matrix: Floats = np.maximum(base + self._offset[rows, None] + self._offset[rows], base / 2)
@@ -77,6 +93,8 @@ class _Estimate:
         a, b = position[self._ends].T
         wanted = (a >= 0) & (b >= 0)
         matrix[a[wanted], b[wanted]] = matrix[b[wanted], a[wanted]] = self._figures[wanted]
+        if coarse:
+            matrix = np.where(np.abs(matrix - base) <= _NOISE * base, base, matrix)
         np.fill_diagonal(matrix, 0.0)
         return matrix
 

@@ -1,7 +1,7 @@
 """Finds a graph's members in a snapshot."""
 
 from fgpga.errors import did_you_mean
-from fgpga_operator.api.spec import Component
+from fgpga_operator.api.spec import MAX_REPLICAS, Component
 from fgpga_operator.api.status import Reason
 from fgpga_operator.planning.member import Member, join
 from fgpga_operator.planning.pins import pin
@@ -46,6 +46,12 @@ def find_members(snapshot: Snapshot, graph: Graph, partial: bool = False) -> tup
     )
     # A peer outside the graph has no place to attract others to until it runs.
     members = [m for m in joined if m.pods or m.workload.key in graph.components]
+    replicas = sum(member.workload.replicas for member in members)
+    if replicas > MAX_REPLICAS:
+        message = (
+            f"The graph's workloads have {replicas:,} replicas; the limit is {MAX_REPLICAS:,}."
+        )
+        raise UnplannableError(Reason.INVALID_SPEC, message)
     return pin(snapshot, graph, members)
 
 

@@ -116,7 +116,10 @@ def _finished(progress: Progress, move: MoveRecord, landed: bool) -> Step:
         message = f"The move of {move.pod} was overtaken by a change to its workload."
         return _ended(progress, move, Verdict(Reason.MOVE_CANCELLED, message))
     failures = {name: f for name, f in progress.failures.items() if name != move.component}
-    news = Verdict(Reason.MOVED, f"Moved {move.pod} from {move.source} to {move.target}.")
+    news = Verdict(
+        Reason.MOVED,
+        f"Moved {move.pod} from {move.source} to {move.target} {move.purpose}".strip() + ".",
+    )
     return _ended(progress, move, news, failures=failures, ungated=None)
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from fgpga import Placement
 from fgpga_operator.api.status import Bill, Reason, RoutingAdvice
+from fgpga_operator.planning.member import Member
 from fgpga_operator.planning.pricing import Traffic
 from fgpga_operator.planning.scene import Scene
 
@@ -18,6 +19,14 @@ class Move(NamedTuple):
     pod: str
     source: str
     target: str
+
+
+class CallCost(NamedTuple):
+    caller: str
+    callee: str
+    weight: float
+    before: float | None
+    after: float
 
 
 class Verdict(NamedTuple):
@@ -35,6 +44,8 @@ class Plan:
     """None until every component has a pod on a node."""
     after: Traffic
     pinned: Mapping[str, str]
+    calls: tuple[CallCost, ...]
+    """The costliest first."""
     bill: Bill | None
     advice: tuple[RoutingAdvice, ...]
     worth_applying: bool
@@ -51,19 +62,26 @@ def saving(before: float, after: float) -> float:
     return 100 * (before - after) / before if before else 0.0
 
 
+def firm_saving(before: Traffic, after: Traffic) -> float:
+    """What decides a move. A search is good at finding links that only happen to look fast."""
+    return min(saving(before.cost, after.cost), saving(before.coarse_cost, after.coarse_cost))
+
+
 def some(names: Iterable[str]) -> str:
     unique = list(dict.fromkeys(names))
     more = len(unique) - _MOST_NAMES
     return ", ".join(unique[:_MOST_NAMES]) + (f" and {more} more" if more > 0 else "")
 
 
-def moves_to(scene: Scene, placement: Placement) -> tuple[Move, ...]:
+def moves_to(
+    scene: Scene, placement: Placement, members: Iterable[Member] | None = None
+) -> tuple[Move, ...]:
     """Pair the pods that are not on a planned node with the places that are still empty.
 
     Within a zone first: that keeps the spread on the way, and a volume may allow nothing else.
     """
     nodes, moves = scene.snapshot.nodes, []
-    for member in scene.movable:
+    for member in scene.movable if members is None else members:
         empty, strays = Counter(placement[member.name]), []
         for pod in sorted(member.pods, key=lambda pod: pod.name):
             if empty[site := pod.site or ""] > 0:

@@ -5,42 +5,54 @@ fresher one.
 """
 
 import threading
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import fgpga
-from fgpga import Placement
+from fgpga import Placement, Solution
 from fgpga_operator.api.spec import Solver, seconds
 from fgpga_operator.api.status import Reason
 from fgpga_operator.planning import money
 from fgpga_operator.planning.members import UnplannableError
-from fgpga_operator.planning.plan import Plan, Verdict, moves_to, saving
-from fgpga_operator.planning.pricing import price
+from fgpga_operator.planning.plan import CallCost, Plan, Verdict, firm_saving, moves_to
+from fgpga_operator.planning.pricing import call_costs, price
 from fgpga_operator.planning.problem import present, search_problem
 from fgpga_operator.planning.scene import Scene
 from fgpga_operator.snapshot.cluster import Snapshot
-from fgpga_operator.snapshot.objects import Graph
+from fgpga_operator.snapshot.objects import Graph, GraphKey
 
 _ROUNDING_PERCENT = 1e-7
 _AMENDMENT_SECONDS = 0.4
 
 
-def plan_in_turn(snapshot: Snapshot, chosen: list[Graph]) -> Iterator[tuple[Graph, Plan | Verdict]]:
+def plan_in_turn(
+    snapshot: Snapshot, chosen: list[Graph], searched: dict[GraphKey, Solution] | None = None
+) -> Iterator[tuple[Graph, Plan | Verdict]]:
     """Oldest first, each seeing the room that the plans before it reserve."""
+    solutions = {} if searched is None else searched
     for graph in sorted(chosen, key=lambda graph: graph.seniority):
         outcome: Plan | Verdict | None
         try:
             scene = Scene(snapshot, graph)
             outcome = None if needs_search(scene) else choose(scene, None)
-            outcome = outcome or choose(scene, search(search_problem(scene), scene.spec.solver))
+            outcome = outcome or choose(
+                scene,
+                search(
+                    search_problem(scene),
+                    scene.spec.solver,
+                    keep=partial(solutions.__setitem__, graph.key),
+                ),
+            )
         except UnplannableError as error:
             outcome = Verdict(error.reason, str(error))
         assert outcome is not None, "a placement holds in the scene that it was found in"
         yield graph, outcome
         placement = outcome.placement if isinstance(outcome, Plan) else None
         planned = replace(graph, status=graph.status.model_copy(update={"placement": placement}))
-        snapshot = replace(snapshot, graphs={**snapshot.graphs, graph.key: planned})
+        snapshot = snapshot.with_graph(planned)
 
 
 def needs_search(scene: Scene) -> bool:
@@ -92,16 +104,19 @@ def amend(scene: Scene) -> Placement | Verdict:
 
 
 def search(
-    problem: Mapping[str, Any], solver: Solver, stop: threading.Event | None = None
+    problem: Mapping[str, Any],
+    solver: Solver,
+    stop: threading.Event | None = None,
+    keep: Callable[[Solution], None] = lambda _: None,
 ) -> Placement | Verdict:
     try:
-        return fgpga.solve(
+        solution = fgpga.solve(
             problem,
             algorithm=solver.algorithm,
             time_limit=seconds(solver.time_limit),
             seed=solver.seed,
             stop=stop,
-        ).placement
+        )
     except fgpga.InfeasibleError as error:
         return Verdict(
             Reason.DOES_NOT_FIT,
@@ -110,6 +125,8 @@ def search(
         )
     except fgpga.ProblemError as error:
         return Verdict(Reason.INVALID_SPEC, f"The graph is beyond the solver's limits: {error}")
+    keep(solution)
+    return solution.placement
 
 
 def choose(scene: Scene, found: Placement | Verdict | None) -> Plan | Verdict | None:
@@ -130,7 +147,7 @@ def choose(scene: Scene, found: Placement | Verdict | None) -> Plan | Verdict | 
     if plan.worth_applying or plan.before is None or not scene.accepts(scene.current):
         return plan
     rival = plan.after if fresh is None else price(scene, fresh)
-    declined = saving(plan.before.cost, min(rival.cost, plan.after.cost))
+    declined = max(firm_saving(plan.before, other) for other in (rival, plan.after))
     stay = _describe(scene, scene.current)
     return replace(stay, declined_saving=declined if declined > _ROUNDING_PERCENT else None)
 
@@ -167,12 +184,22 @@ def _holds(scene: Scene, placement: Placement) -> bool:
 
 def _replaces(scene: Scene, fresh: Placement, standing: Placement) -> bool:
     """Only a clear gain unseats a plan, or the operator would chase its own search's noise."""
-    old_cost, new_cost = price(scene, standing).cost, price(scene, fresh).cost
-    if is_worth(scene, saving(old_cost, new_cost)):
+    old, new = price(scene, standing), price(scene, fresh)
+    if is_worth(scene, firm_saving(old, new)):
         return True
-    if scene.graph.progress.attempts or new_cost > old_cost:
+    if scene.graph.progress.attempts or new.cost > old.cost:
         return False
     return len(moves_to(scene, fresh)) < len(moves_to(scene, standing))
+
+
+def _costliest_calls(scene: Scene, placement: Placement) -> tuple[CallCost, ...]:
+    after = call_costs(scene, placement)
+    before = after if placement == scene.current else call_costs(scene, scene.current)
+    weights: dict[tuple[str, str], float] = defaultdict(float)
+    for call in scene.calls:
+        weights[call.caller, call.callee] += call.weight
+    calls = (CallCost(*ends, w, before.get(ends), after[ends]) for ends, w in weights.items())
+    return tuple(sorted(calls, key=lambda call: (-max(call.before or 0, call.after), -call.weight)))
 
 
 def _describe(scene: Scene, placement: Placement) -> Plan:
@@ -185,8 +212,9 @@ def _describe(scene: Scene, placement: Placement) -> Plan:
         before=before,
         after=after,
         pinned={member.name: member.pinned for member in scene.members if member.pinned},
+        calls=_costliest_calls(scene, placement),
         bill=money.bill(scene, before, after),
         advice=money.routing_advice(scene, placement, after),
-        worth_applying=before is not None and is_worth(scene, saving(before.cost, after.cost)),
+        worth_applying=before is not None and is_worth(scene, firm_saving(before, after)),
         declined_saving=None,
     )

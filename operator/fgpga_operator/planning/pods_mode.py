@@ -9,7 +9,7 @@ from fgpga_operator.planning.holds import hold, moment, resting_verdict, until
 from fgpga_operator.planning.itinerary import Itinerary, Leg, expected_occupancy, obstacle
 from fgpga_operator.planning.member import Member
 from fgpga_operator.planning.moves import count_on, count_ungated, moving, ungated_verdict
-from fgpga_operator.planning.plan import Plan, Verdict, saving, some
+from fgpga_operator.planning.plan import Plan, Verdict, firm_saving, some
 from fgpga_operator.planning.planner import is_worth
 from fgpga_operator.planning.pricing import price
 from fgpga_operator.planning.ranks import ranks
@@ -91,7 +91,7 @@ def _halt(scene: Scene, progress: Progress) -> Step | None:
 def _pays(scene: Scene, plan: Plan, progress: Progress, itinerary: Itinerary) -> bool:
     """Whether the part of the plan that can be reached is worth having."""
     assert plan.before is not None
-    gain = saving(plan.before.cost, price(scene, itinerary.reached).cost)
+    gain = firm_saving(plan.before, price(scene, itinerary.reached))
     return gain > 0 if progress.active else is_worth(scene, gain)
 
 
@@ -120,11 +120,24 @@ def _first_possible(scene: Scene, plan: Plan, progress: Progress, legs: list[Leg
             verdict = Verdict(Reason.BLOCKED, message)
             waits.append(Step(verdict, progress, look_again_in=_ROOM_POLL_SECONDS))
         else:
-            return _begin(scene, progress, leg)
+            return _begin(scene, plan, progress, leg)
     return waits[0] if waits else Step(moving(progress.moves), progress)
 
 
-def _begin(scene: Scene, progress: Progress, leg: Leg) -> Step:
+def _purpose(scene: Scene, plan: Plan, leg: Leg) -> str:
+    if leg.is_detour:
+        return "to make room for another pod"
+    nodes, name = scene.snapshot.nodes, leg.member.name
+    heaviest = sorted(scene.calls_of[name], key=lambda call: -call.weight)
+    peers = [end for call in heaviest for end in call[:2] if end != name]
+    if beside := [peer for peer in peers if leg.target in plan.placement[peer]]:
+        return f"to share a node with {some(beside)}"
+    zone = nodes[leg.target].zone
+    near = [peer for peer in peers if any(nodes[n].zone == zone for n in plan.placement[peer])]
+    return f"to be near {some(near)}" if near else "to make room for busier pods"
+
+
+def _begin(scene: Scene, plan: Plan, progress: Progress, leg: Leg) -> Step:
     member, pod, workload = leg.member, leg.pod, leg.member.workload
     now = scene.snapshot.taken_at.replace(microsecond=0)
     move = MoveRecord(
@@ -136,6 +149,7 @@ def _begin(scene: Scene, progress: Progress, leg: Leg) -> Step:
         uid=pod.uid,
         source=pod.node or "",
         target=leg.target,
+        purpose=_purpose(scene, plan, leg),
         surge=member.surges,
         from_generation=workload.generation,
         on_target_before=count_on(leg.target, member.pods),

@@ -1,5 +1,6 @@
 """Prices placements with the solver's cost."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -23,6 +24,8 @@ class Traffic(NamedTuple):
     total: float
     cross_node: float
     cross_zone: float
+    coarse_cost: float
+    """Without the differences between links that could be noise."""
 
 
 def price(scene: Scene, placement: Placement) -> Traffic:
@@ -34,12 +37,43 @@ def price(scene: Scene, placement: Placement) -> Traffic:
 
     cross_zone = cost({"sameZone": 0, "crossZone": 1})
     by_latency = scene.spec.objective == "Latency"
+    exact = coarse = (
+        cost(links.round_trip_matrix(scene.snapshot, nodes)) if by_latency else cross_zone
+    )
+    if by_latency and scene.snapshot.latency.nodes:
+        coarse = cost(links.round_trip_matrix(scene.snapshot, nodes, coarse=True))
     return Traffic(
-        cost=cost(links.round_trip_matrix(scene.snapshot, nodes)) if by_latency else cross_zone,
+        cost=exact,
+        coarse_cost=coarse,
         total=sum(call.weight for call in scene.calls),
         cross_node=cost({"sameZone": 1, "crossZone": 1}),
         cross_zone=cross_zone,
     )
+
+
+def call_costs(scene: Scene, placement: Placement) -> dict[tuple[str, str], float]:
+    """Under the graph's objective, for each caller and callee that have replicas."""
+    nodes = _nodes_of(scene, placement)
+    index = {node.name: position for position, node in enumerate(nodes)}
+    zones = np.array([node.zone for node in nodes])
+    by_latency = scene.spec.objective == "Latency"
+    matrix = (
+        links.round_trip_matrix(scene.snapshot, nodes) if by_latency else zones[:, None] != zones
+    )
+    rows = {name: [index[node] for node in counts] for name, counts in placement.items()}
+    shares = {name: np.array([*at.values()]) / sum(at.values()) for name, at in placement.items()}
+    costs: dict[tuple[str, str], float] = defaultdict(float)
+    for call in scene.calls:
+        a, b = ends = call[:2]
+        if a not in placement or b not in placement:
+            continue
+        if call.routing == "any":
+            costs[a, b] += call.weight * shares[a] @ matrix[rows[a]][:, rows[b]] @ shares[b]
+        else:
+            used = sorted({*rows[a], *rows[b]})
+            among, near = matrix[used][:, used].astype(float), {end: placement[end] for end in ends}
+            costs[a, b] += _cost([nodes[k] for k in used], among, [call], near)
+    return dict(costs)
 
 
 class Tariff:

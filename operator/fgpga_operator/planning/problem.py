@@ -28,7 +28,7 @@ def search_problem(scene: Scene, keeping: Placement | None = None) -> dict[str, 
     tariff = Tariff(
         scene,
         set().union(
-            *(limits.allowed for limits in scene.limits.values()),
+            *{limits.allowed for limits in scene.limits.values()},
             *scene.fixed.values(),
             *start.values(),
         ),
@@ -42,7 +42,7 @@ def search_problem(scene: Scene, keeping: Placement | None = None) -> dict[str, 
         {
             "name": member.name,
             "replicas": member.workload.replicas,
-            "allowed": sorted(limits.allowed),
+            "allowed": None if len(limits.allowed) == len(tariff.nodes) else sorted(limits.allowed),
             "maxPerMachine": limits.per_node,
             "maxPerZone": {
                 zone: cap for zone, cap in limits.per_zone.items() if zone in tariff.zones

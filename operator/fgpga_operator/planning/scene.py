@@ -8,7 +8,7 @@ from typing import NamedTuple
 from fgpga import Placement
 from fgpga.problem import CAPACITY_SLACK
 from fgpga_operator.planning.capacity import Ledger, capacities
-from fgpga_operator.planning.limits import conflicts, limits_of, seat
+from fgpga_operator.planning.limits import Limiter, conflicts, seat
 from fgpga_operator.planning.member import Member
 from fgpga_operator.planning.members import find_members
 from fgpga_operator.planning.scheduling import Occupancy
@@ -43,19 +43,21 @@ class Scene:
         staying = Occupancy(snapshot).without(
             pod for member in self.movable for pod in (*member.pods, *member.leaving)
         )
-        unseated = [member for member in self.members if member.is_fixed and not member.pods]
+        unseated = [member for member in self.members if self._needs_seats(member)]
         seats, self.staying = seat(snapshot, spec, unseated, staying)
         self.fixed: Placement = {
-            m.name: m.current or dict(seats[m.name]) for m in self.members if m.is_fixed
+            m.name: dict(seats.get(m.name, m.current)) for m in self.members if m.is_fixed
         }
+        limiter = Limiter(snapshot, spec, self.staying)
         self.limits = {
-            m.name: limits_of(snapshot, spec, m, self.staying, self._starts_from_rest(m))
-            for m in self.movable
+            m.name: limiter.limits_of(m, self._starts_from_rest(m)) for m in self.movable
         }
         self.conflicts = tuple(conflicts(snapshot, self.movable))
         self.ledger = Ledger(snapshot, sorted({name for m in self.movable for name in m.demand}))
         seated = self.ledger.table(
-            (node, m.demand, count) for m in unseated for node, count in seats[m.name].items()
+            (node, m.demand, count - m.current.get(node, 0))
+            for m in unseated
+            for node, count in seats[m.name].items()
         )
         self.capacity, self._hard_capacity = capacities(
             snapshot, graph, self.movable, self.ledger, seated
@@ -92,6 +94,10 @@ class Scene:
     def completed(self, placement: Placement) -> Placement:
         """The placement with the fixed members where they are now, and no other components."""
         return {m.name: (self.fixed if m.is_fixed else placement)[m.name] for m in self.members}
+
+    def _needs_seats(self, member: Member) -> bool:
+        is_short = self.snapshot.is_hypothetical and len(member.pods) < member.workload.replicas
+        return member.is_fixed and (is_short or not member.pods)
 
     def _starts_from_rest(self, member: Member) -> bool:
         by_pod = self.graph.mode == "Pods" and member.workload.key.kind == "Deployment"

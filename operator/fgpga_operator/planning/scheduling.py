@@ -82,6 +82,13 @@ class Occupancy:
         used = sum(pod.requests.get(resource, 0.0) for pod in self._on(node))
         return node.allocatable.get(resource, 0.0) * _ROUNDING - used
 
+    def repels(self, pod: Pod) -> bool:
+        """Whether any pod's anti-affinity is to this one."""
+        terms = (term for other in self._added for term in other.rules.anti_affinity)
+        return any(
+            self._snapshot.selects(term, pod) for term in (*self._snapshot.repellers, *terms)
+        )
+
     def judge(self, pod: Pod, room: bool = True) -> Judge:
         rules = pod.rules
         volumes = volume_choices(self._snapshot, pod.namespace, pod.claims)

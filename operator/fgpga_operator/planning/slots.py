@@ -8,7 +8,7 @@ from typing import NamedTuple
 from fgpga import Placement
 from fgpga_operator.api import names
 from fgpga_operator.planning.itinerary import expected_occupancy
-from fgpga_operator.planning.limits import limits_of
+from fgpga_operator.planning.limits import Limiter
 from fgpga_operator.planning.member import Member
 from fgpga_operator.planning.moves import count_on
 from fgpga_operator.planning.pricing import Tariff
@@ -76,9 +76,9 @@ def _next_best(
 ) -> Node | None:
     """The node nearest to the member's peers that can take a pod and keeps the graph's rules."""
     snapshot = scene.snapshot
-    limits = scene.limits.get(member.name) or limits_of(
-        snapshot, scene.spec, member, scene.staying.without(member.pods)
-    )
+    limits = scene.limits.get(member.name) or Limiter(
+        snapshot, scene.spec, scene.staying.without(member.pods)
+    ).limits_of(member)
     peers = {**scene.current, **placement}
     tariff = Tariff(scene, limits.allowed.union(*peers.values()))
     pull = tariff.pull(member.name, peers)

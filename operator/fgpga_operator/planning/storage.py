@@ -37,6 +37,8 @@ def reach(snapshot: Snapshot, member: Member) -> Reach:
                 return Reach(obstacle=f"its replicas share the one-node claim {name}")
         choices = volume_choices(snapshot, namespace, claims)
         reaches[frozenset(n.name for n in snapshot.nodes.values() if is_among(n, choices))] += 1
+    if frozenset() in reaches:
+        return Reach(frozenset(), obstacle="no node can mount one of its volumes")
     if len(reaches) == 1:
         return Reach(next(iter(reaches)))
 

@@ -9,8 +9,10 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from fgpga_operator.api.status import Condition, Reason, Status
+from fgpga_operator.planning import links
 from fgpga_operator.planning.plan import Plan
 from fgpga_operator.report.status import rounded
+from fgpga_operator.snapshot.cluster import Snapshot
 from fgpga_operator.snapshot.objects import GraphKey, Pod
 
 _GRAPH = ["namespace", "graph"]
@@ -19,6 +21,8 @@ _BY_PLACEMENT = (
     ("fgpga_cross_node_traffic", "cross_node", "Flow weight that leaves its node."),
     ("fgpga_cross_zone_traffic", "cross_zone", "Flow weight that leaves its zone."),
 )
+_MOST_FLOWS = 10
+_MOST_ZONES = 12
 ERROR_KINDS = ("api", "plan", "internal")
 _LANDINGS = ("on_plan", "elsewhere", "unplanned", "ungated")
 
@@ -35,16 +39,8 @@ class Metrics(Collector):
         self.registry = registry = CollectorRegistry()
         registry.register(self)
         ProcessCollector(registry=registry)
-        self.latency_coverage = Gauge(
-            "fgpga_latency_coverage_ratio",
-            "Share of pairs of ready nodes whose round trip was measured.",
-            registry=registry,
-        )
-        self.nodes_heard = Gauge(
-            "fgpga_latency_nodes_heard_ratio",
-            "Share of ready nodes with a round trip in the latest reading.",
-            registry=registry,
-        )
+        self._latency: list[GaugeMetricFamily] = []
+        self.leader = Gauge("fgpga_leader", "1 on the replica that leads.", registry=registry)
         self.solve_seconds = Histogram(
             "fgpga_solve_duration_seconds",
             "Time spent in one search.",
@@ -68,6 +64,9 @@ class Metrics(Collector):
             registry=registry,
         )
         self.gated_pods = Gauge("fgpga_gated_pods", "Pods waiting at the gate.", registry=registry)
+        self.oldest_gate = Gauge(
+            "fgpga_oldest_gate_seconds", "The longest that a pod is waiting now.", registry=registry
+        )
         self.gate_seconds = Histogram(
             "fgpga_gate_wait_seconds",
             "How long pods waited at the gate.",
@@ -92,13 +91,39 @@ class Metrics(Collector):
             for kind in kinds:
                 counter.labels(*key, kind)
 
+    def show_latency(self, snapshot: Snapshot, heard_share: float | None) -> None:
+        zones = GaugeMetricFamily(
+            "fgpga_zone_round_trip_seconds",
+            "The median round trip that plans assume between two zones' nodes.",
+            labels=["from_zone", "to_zone"],
+        )
+        for ends, milliseconds in links.zone_round_trips(snapshot, _MOST_ZONES).items():
+            zones.add_metric(ends, rounded(milliseconds / 1000))
+        coverage = GaugeMetricFamily(
+            "fgpga_latency_coverage_ratio",
+            "Share of pairs of ready nodes whose round trip was measured.",
+            links.coverage(snapshot)[0],
+        )
+        heard = GaugeMetricFamily(
+            "fgpga_latency_nodes_heard_ratio",
+            "Share of ready nodes with a round trip in the latest reading.",
+            heard_share,
+        )
+        self._latency = [zones, coverage] + [heard] * (heard_share is not None)
+
+    def forget_all(self) -> None:
+        self._latency = []
+        for key in list(self._latest):
+            self.forget(key)
+
     def count_move(self, key: GraphKey, outcome: Reason) -> None:
         if outcome != Reason.MOVE_CANCELLED:
             (self.moves if outcome == Reason.MOVED else self._failed_moves).labels(*key).inc()
 
     def count_landing(self, key: GraphKey, pod: Pod) -> None:
         results = {pod.node: "on_plan", "": "unplanned", None: "ungated"}
-        self._landings.labels(*key, results.get(pod.planned_node, "elsewhere")).inc()
+        if key in self._latest:
+            self._landings.labels(*key, results.get(pod.planned_node, "elsewhere")).inc()
 
     def forget(self, key: GraphKey) -> None:
         self._latest.pop(key, None)
@@ -107,11 +132,11 @@ class Metrics(Collector):
             metric.remove_by_labels(dict(zip(_GRAPH, key, strict=True)))
 
     def _conditions(self, kind: str) -> dict[GraphKey, Condition]:
-        statuses = {key: latest.status for key, latest in self._latest.items()}
+        statuses = {key: latest.status for key, latest in list(self._latest.items())}
         return {key: c for key, s in statuses.items() for c in s.conditions if c.type == kind}
 
     def collect(self) -> Iterable[GaugeMetricFamily]:
-        plans = {key: latest.plan for key, latest in self._latest.items() if latest.plan}
+        plans = {key: latest.plan for key, latest in list(self._latest.items()) if latest.plan}
         ready, traffic = map(self._conditions, ("Ready", "TrafficCurrent"))
         reasons = GaugeMetricFamily(
             "fgpga_graph_reason", "1 for the Ready condition's reason.", labels=[*_GRAPH, "reason"]
@@ -126,6 +151,15 @@ class Metrics(Collector):
                     if priced is not None:
                         gauge.add_metric([*key, placement], rounded(getattr(priced, field)))
             yield gauge
+        yield from self._latency
+        labels = [*_GRAPH, "from", "to", "placement"]
+        gauge = GaugeMetricFamily("fgpga_flow_cost", "Of the costliest flows.", labels=labels)
+        for key, plan in plans.items():
+            for caller, callee, _, before, after in plan.calls[:_MOST_FLOWS]:
+                for placement, cost in ("current", before), ("planned", after):
+                    if cost is not None:
+                        gauge.add_metric([*key, caller, callee, placement], rounded(cost))
+        yield gauge
         gauge = GaugeMetricFamily(
             "fgpga_monthly_cross_zone_bill", "At crossZonePrice.", labels=[*_GRAPH, "placement"]
         )

@@ -18,19 +18,24 @@ class Preview(NamedTuple):
     graph: Graph
     outcome: Plan | Verdict
     status: Status
+    what_if: str = ""
 
 
-def preview(snapshot: Snapshot, graph: Graph, outcome: Plan | Verdict) -> Preview:
+def preview(
+    snapshot: Snapshot, graph: Graph, outcome: Plan | Verdict, what_if: str = ""
+) -> Preview:
     if isinstance(outcome, Verdict):
-        return Preview(graph, outcome, failure_status(graph, outcome, snapshot.taken_at))
-    verdict = resting_verdict(outcome, graph) or Verdict(
+        return Preview(graph, outcome, failure_status(graph, outcome, snapshot.taken_at), what_if)
+    verdict = (None if what_if else resting_verdict(outcome, graph)) or Verdict(
         Reason.DRY_RUN, "fgpga plan changes nothing; the operator applies plans."
     )
-    return Preview(graph, outcome, plan_status(snapshot, graph, outcome, verdict, graph.progress))
+    return Preview(
+        graph, outcome, plan_status(snapshot, graph, outcome, verdict, graph.progress), what_if
+    )
 
 
 def as_json(result: Preview) -> dict[str, Any]:
-    graph, outcome, status = result
+    graph, outcome, status, _ = result
     moves = outcome.moves if isinstance(outcome, Plan) else ()
     return {
         "namespace": graph.key.namespace,
@@ -42,7 +47,7 @@ def as_json(result: Preview) -> dict[str, Any]:
             {"component": move.component, "pod": move.pod, "from": move.source, "to": move.target}
             for move in moves
         ],
-        "pinned": status.pinned or {},
+        "pinned": dict(outcome.pinned) if isinstance(outcome, Plan) else {},
         **status.model_dump(mode="json", exclude_none=True, include=_MONEY),
         "conditions": [c.model_dump(mode="json", exclude_none=True) for c in status.conditions],
     }

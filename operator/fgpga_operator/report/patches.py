@@ -21,7 +21,7 @@ def render_patches(snapshot: Snapshot, results: Sequence[Preview]) -> str:
 
 
 def _patches(snapshot: Snapshot, result: Preview) -> Iterator[dict[str, Any]]:
-    graph, plan, _ = result
+    graph, plan, *_ = result
     if not isinstance(plan, Plan):
         return
     for key, component in sorted(graph.components.items()):

@@ -15,6 +15,7 @@ _NOTHING_LEFT_TO_DO = (
     Reason.OFF_PLAN,
 )
 _OF_PLAN = "Planned", "Applied"
+_MOST_REASONS = 200
 _LONGEST_MESSAGE = 1000
 
 
@@ -36,7 +37,10 @@ def plan_status(
         moves_left=len(plan.moves),
         latency_coverage_percent=round(100 * coverage, 1),
         placement={name: dict(counts) for name, counts in plan.placement.items()},
-        pinned=dict(plan.pinned) or None,
+        pinned={
+            name: why * (k < _MOST_REASONS) for k, (name, why) in enumerate(plan.pinned.items())
+        }
+        or None,
         monthly_cross_zone_bill=plan.bill,
         prefer_same_zone=plan.advice or None,
         traffic=graph.status.traffic,

@@ -9,11 +9,12 @@ from rich.table import Table
 from rich.text import Text
 
 from fgpga import Placement
+from fgpga_operator.api.spec import Spec
 from fgpga_operator.planning.plan import Plan, Verdict
 from fgpga_operator.planning.pricing import Traffic
 from fgpga_operator.report.output import Preview
 from fgpga_operator.report.status import latency_note
-from fgpga_operator.report.text import printable
+from fgpga_operator.report.text import figure, percent, printable
 from fgpga_operator.snapshot.cluster import Snapshot
 
 _NOTED = "Applied", "TrafficCurrent"
@@ -29,17 +30,20 @@ def show(*renderables: RenderableType) -> None:
 
 
 def render(snapshot: Snapshot, result: Preview) -> RenderableType:
-    graph, outcome, _ = result
+    graph, outcome, *_ = result
     title = Text(printable(f"ComponentGraph {graph.key}"), "bold")
     if isinstance(outcome, Verdict):
         return Group(Text.assemble(title, ": ", (f"no plan ({outcome.reason})", "red")), "")
-    sections = (
-        Padding(s, (1, 0, 0, 2), expand=False) for s in _sections(snapshot, result, outcome)
-    )
-    return Group(Text.assemble(title, ": ", _headline(outcome)), *sections, "")
+    sections = map(section, _sections(snapshot, result, outcome))
+    return Group(Text.assemble(title, ": ", headline(result, outcome)), *sections, "")
 
 
-def _headline(plan: Plan) -> Text:
+def headline(result: Preview, plan: Plan) -> Text:
+    if result.what_if:
+        was = f", against {figure(plan.before.cost)} now" if plan.before else ""
+        return Text(
+            printable(f"{result.what_if}, the cost would be {figure(plan.after.cost)}{was}")
+        )
     if plan.saving is None:
         return Text("not all placed yet; this is where its pods should go")
     if not plan.moves:
@@ -47,45 +51,55 @@ def _headline(plan: Plan) -> Text:
     pods = "1 pod" if len(plan.moves) == 1 else f"{len(plan.moves)} pods"
     if plan.after.cost > (plan.before or plan.after).cost:
         return Text(f"moving {pods} would keep the graph's rules, at a higher cost", "yellow")
-    return Text(f"moving {pods} cuts the cost by {plan.saving:.0f}%", "bold green")
+    return Text(f"moving {pods} cuts the cost by {percent(plan.saving / 100)}", "bold green")
 
 
 def _sections(snapshot: Snapshot, result: Preview, plan: Plan) -> Iterator[RenderableType]:
     yield _figures(result, plan)
     yield _nodes(snapshot, plan)
     if plan.moves:
-        table = _table("Pod to move", "From", "To")
+        table = new_table("Pod to move", "From", "To")
         for move in plan.moves:
             ends = (_located(snapshot, node) for node in (move.source, move.target))
             table.add_row(*(Text(printable(cell)) for cell in (move.pod, *ends)))
         yield table
     if plan.advice:
         yield _advice(plan)
-    notes = [f"{name} is not moved: {reason}." for name, reason in plan.pinned.items()]
-    notes += [c.message for c in result.status.conditions if c.type in _NOTED]
+    yield Text("\n".join(map(printable, notes(snapshot, result, plan))), "dim")
+
+
+def section(content: RenderableType) -> RenderableType:
+    return Padding(content, (1, 0, 0, 2), expand=False)
+
+
+def notes(snapshot: Snapshot, result: Preview, plan: Plan) -> list[str]:
+    found = [f"{name} is not moved: {reason}." for name, reason in plan.pinned.items()]
+    found += [c.message for c in result.status.conditions if c.type in _NOTED]
     if result.graph.spec and any(flow.guessed for flow in result.graph.spec.flows):
-        notes.append("Some weights are guesses.")
-    notes.append(latency_note(snapshot))
-    yield Text("\n".join(map(printable, notes)), "dim")
+        found.append("Some weights are guesses.")
+    return [*found, latency_note(snapshot)]
+
+
+def cost_unit(spec: Spec) -> str:
+    rate = f"{spec.unit.lower()}/s"
+    return f"{rate} x ms" if spec.objective == "Latency" else f"{rate} across zones"
 
 
 def _figures(result: Preview, plan: Plan) -> Table:
     spec = result.graph.spec
     assert spec is not None
-    rate = f"{spec.unit.lower()}/s"
-    unit = f"{rate} x ms" if spec.objective == "Latency" else f"{rate} across zones"
 
     def cells(traffic: Traffic | None) -> list[str]:
         if traffic is None:
             return ["-"] * 3
         cost = f"{traffic.cost:,.1f}" if traffic.cost >= 10 else f"{traffic.cost:.3g}"
         parts = traffic.cross_node, traffic.cross_zone
-        return [cost, *(f"{part / (traffic.total or 1):.0%}" for part in parts)]
+        return [cost, *(percent(part / (traffic.total or 1)) for part in parts)]
 
-    table = _table("", "Before", "After")
+    table = new_table("", "Before", "After")
     for column in table.columns[1:]:
         column.justify = "right"
-    labels = f"Cost ({unit})", "Traffic between nodes", "Traffic between zones"
+    labels = f"Cost ({cost_unit(spec)})", "Traffic between nodes", "Traffic between zones"
     for row in zip(labels, cells(plan.before), cells(plan.after), strict=True):
         table.add_row(*row)
     if plan.bill:
@@ -97,7 +111,7 @@ def _figures(result: Preview, plan: Plan) -> Table:
 
 
 def _advice(plan: Plan) -> Table:
-    table = _table("With PreferSameZone for", "Cross-zone traffic falls by", "Busiest replica")
+    table = new_table("With PreferSameZone for", "Cross-zone traffic falls by", "Busiest replica")
     for advice in plan.advice:
         worth = "" if advice.monthly_saving is None else f" ({advice.monthly_saving:,.2f} a month)"
         table.add_row(
@@ -110,7 +124,7 @@ def _advice(plan: Plan) -> Table:
 
 def _nodes(snapshot: Snapshot, plan: Plan) -> Table:
     before, after = _by_node(plan.current), _by_node(plan.placement)
-    table = _table("Zone", "Node", "Before", "After")
+    table = new_table("Zone", "Node", "Before", "After")
     nodes = (snapshot.nodes[name] for name in before.keys() | after.keys())
     for node in sorted(nodes, key=lambda node: (node.zone, node.name)):
         now, then = before.get(node.name, {}), after.get(node.name, {})
@@ -145,7 +159,7 @@ def _located(snapshot: Snapshot, name: str) -> str:
     return f"{name} ({zone})" if zone else name
 
 
-def _table(*headers: str) -> Table:
+def new_table(*headers: str) -> Table:
     table = Table(box=None, pad_edge=False, header_style="bold")
     for header in headers:
         table.add_column(header, overflow="fold")

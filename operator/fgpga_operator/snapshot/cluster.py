@@ -1,5 +1,6 @@
 """The records of one moment, with the indexes that planning needs."""
 
+import copy
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -58,6 +59,15 @@ class Snapshot:
     latency: Latency = _UNMEASURED
     readings: Mapping[GraphKey, Reading] = field(default_factory=dict)
     installation: Installation = field(default_factory=Installation)
+    is_hypothetical: bool = False
+    """Then no pod is on its way, so the plan must place all that are missing."""
+
+    def with_graph(self, graph: Graph) -> "Snapshot":
+        """Keeps the indexes of pods, which are slow to build."""
+        other = copy.copy(self)
+        vars(other)["graphs"] = {**self.graphs, graph.key: graph}
+        vars(other).pop("owners", None)
+        return other
 
     def pods_of(self, workload: Workload) -> tuple[Pod, ...]:
         if owned := self._pods_by_controller.get(workload.key):
@@ -110,6 +120,16 @@ class Snapshot:
     @cached_property
     def pods_by_site(self) -> Mapping[str | None, list[Pod]]:
         return _grouped(self.pods, lambda pod: pod.site)
+
+    @cached_property
+    def sites(self) -> Mapping[WorkloadKey, dict[str, int]]:
+        """How many replicas each workload has on each node."""
+        sites: defaultdict[WorkloadKey, dict[str, int]] = defaultdict(dict)
+        for pod in self.pods:
+            if pod.controller and (site := pod.site) and pod.is_replica:
+                counts = sites[pod.controller]
+                counts[site] = counts.get(site, 0) + 1
+        return dict(sites)
 
     @cached_property
     def marked(self) -> Mapping[GraphKey | None, list[Pod]]:

@@ -1,7 +1,8 @@
 """What is measured, rather than read from objects."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from functools import cached_property
 from types import MappingProxyType
 from typing import NamedTuple, TypeAlias
 
@@ -27,6 +28,13 @@ class Latency:
     """The pairs that were measured because they are fast, and so say nothing of the others."""
     zones: RoundTrips = field(default_factory=dict)
     regions: RoundTrips = field(default_factory=dict)
+
+    @cached_property
+    def identity(self) -> int:
+        return hash(tuple(frozenset(t.items()) for t in (self.nodes, self.zones, self.regions)))
+
+    def equals(self, other: "Latency") -> bool:
+        return all(getattr(self, each.name) == getattr(other, each.name) for each in fields(self))
 
     def __bool__(self) -> bool:
         return bool(self.nodes or self.zones or self.regions)

@@ -1,31 +1,16 @@
-"""How kernels are compiled and cached."""
+"""How kernels are compiled."""
 
-import hashlib
-import os
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+
+from fgpga.kernels.cache import enable_caching
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without Numba's runtime no array is reference-counted, which otherwise dominates small calls.
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-
-
-def _cache_folder() -> str:
-    # Numba watches only the file that defines a kernel, not the files of what it calls.
-    # A folder named after all the sources cannot serve stale code.
-    digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parent.glob("*.py")):
-        digest.update(source.read_bytes())
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    root = os.environ.get("NUMBA_CACHE_DIR") or Path(home, "fgpga", "kernels")
-    return str(Path(root, digest.hexdigest()[:16]))
-
-
-_CACHE_FOLDER = _cache_folder()
 
 
 def _compile(function: Function, **options: bool) -> Function:
@@ -46,13 +31,9 @@ def _compile(function: Function, **options: bool) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls."""
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE_FOLDER
-    try:
-        return _compile(function, cache=True)
-    except RuntimeError:  # no folder is writable: compile in every process
-        return _compile(function)
-    finally:
-        numba.config.CACHE_DIR = previous
+    dispatcher = _compile(function)
+    enable_caching(dispatcher)
+    return dispatcher
 
 
 def helper(function: Function) -> Function:

@@ -1,0 +1,105 @@
+"""Plans for a cluster that has lost nodes, or for other replica counts."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from fgpga import Solution
+from fgpga.errors import did_you_mean
+from fgpga_operator.planning import money
+from fgpga_operator.planning.members import UnplannableError
+from fgpga_operator.planning.plan import Plan, Verdict, moves_to
+from fgpga_operator.planning.planner import plan_in_turn
+from fgpga_operator.planning.pricing import call_costs, price
+from fgpga_operator.planning.scene import Scene
+from fgpga_operator.snapshot.cluster import Snapshot
+from fgpga_operator.snapshot.objects import Graph, GraphKey, Pod
+
+
+@dataclass(frozen=True)
+class WhatIf:
+    nodes: Sequence[str] = ()
+    zones: Sequence[str] = ()
+    replicas: Mapping[str, int] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        return ", ".join(
+            [
+                *(f"without {name}" for name in (*self.nodes, *self.zones)),
+                *(f"with {name} at {count} replicas" for name, count in self.replicas.items()),
+            ]
+        )
+
+    def plan(
+        self, real: Snapshot, graphs: list[Graph], searched: dict[GraphKey, Solution]
+    ) -> Iterator[tuple[Graph, Plan | Verdict]]:
+        """Each plan is compared with the cluster as it really is. Raises ValueError."""
+        if not str(self):
+            yield from plan_in_turn(real, graphs, searched)
+            return
+        imagined = self._applied(real, graphs)
+        fresh = [replace(g, status=g.status.model_copy(update=_UNPLANNED)) for g in graphs]
+        for graph, outcome in plan_in_turn(imagined, fresh, searched):
+            yield graph, _against(real, graph, outcome) if isinstance(outcome, Plan) else outcome
+
+    def _applied(self, snapshot: Snapshot, graphs: list[Graph]) -> Snapshot:
+        keys = {c.name: key for graph in graphs for key, c in graph.components.items()}
+        zones = {node.zone for node in snapshot.nodes.values()}
+        for kind, asked, known in (
+            ("node", self.nodes, snapshot.nodes.keys()),
+            ("zone", self.zones, zones),
+            ("component", self.replicas, keys.keys()),
+        ):
+            if unknown := [name for name in asked if name not in known]:
+                raise ValueError(
+                    f"no {kind} is named {unknown[0]!r}{did_you_mean(unknown[0], known)}"
+                )
+        nodes = {
+            name: node
+            for name, node in snapshot.nodes.items()
+            if name not in self.nodes and node.zone not in self.zones
+        }
+        workloads = dict(snapshot.workloads)
+        surplus: set[int] = set()
+        for name, count in self.replicas.items():
+            if workload := workloads.get(keys[name]):
+                workloads[workload.key] = replace(workload, replicas=count)
+                pods = [pod for pod in snapshot.pods_of(workload) if pod.site in nodes]
+                surplus.update(map(id, sorted(pods, key=_kept_longest)[count:]))
+        # A lost pod stays, without a node, because it shows how large its replacement will be.
+        pods_left = (
+            pod if pod.site in nodes else replace(pod, node=None, nominated=None)
+            for pod in snapshot.pods
+            if id(pod) not in surplus
+        )
+        return replace(
+            snapshot, nodes=nodes, pods=tuple(pods_left), workloads=workloads, is_hypothetical=True
+        )
+
+
+_UNPLANNED = {"placement": None, "progress": None}
+
+
+def _kept_longest(pod: Pod) -> tuple[int, int, str]:
+    """As a scale-down would choose: by deletion cost, and a StatefulSet's highest ordinal first."""
+    cost = pod.deletion_cost or ""
+    return -int(cost) if cost.isdecimal() else 0, len(pod.name), pod.name
+
+
+def _against(real: Snapshot, graph: Graph, plan: Plan) -> Plan:
+    try:
+        scene = Scene(real, graph)
+    except UnplannableError:
+        return plan
+    before = price(scene, scene.current) if scene.is_placed else None
+    costs = call_costs(scene, scene.current)
+    return replace(
+        plan,
+        current=scene.current,
+        before=before,
+        moves=moves_to(
+            scene, plan.placement, [m for m in scene.members if m.name in plan.placement]
+        ),
+        calls=tuple(call._replace(before=costs.get(call[:2])) for call in plan.calls),
+        bill=money.bill(scene, before, plan.after),
+        declined_saving=None,
+    )

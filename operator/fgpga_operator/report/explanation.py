@@ -1,0 +1,88 @@
+"""`fgpga explain`'s answer."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from rich.console import RenderableType
+from rich.text import Text
+
+from fgpga_operator.planning.alternatives import alternatives
+from fgpga_operator.planning.plan import Plan, some
+from fgpga_operator.planning.scene import Scene
+from fgpga_operator.report.terminal import new_table, section
+from fgpga_operator.report.text import figure, printable
+
+_MOST_PEERS = _MOST_NODES = 5
+
+
+def explain(scene: Scene, plan: Plan, name: str) -> dict[str, Any]:
+    member, placement = scene.member[name], plan.placement
+    calls = sorted((c for c in plan.calls if name in c[:2]), key=lambda call: -call.weight)
+    options = alternatives(scene, plan, member)
+    free = [option for option in options if not option.obstacle]
+    to_beat = max(free[0].change, 0.0) if free else float("inf")
+    blocked = [option for option in options if option.obstacle and option.change < to_beat]
+    return {
+        "graph": str(scene.graph.key),
+        "component": name,
+        "current": dict(member.current),
+        "planned": dict(placement[name]),
+        "why": _why(scene, plan, name, bool(free) and free[0].change < 0),
+        "peers": [
+            {
+                "peer": (peer := call.callee if call.caller == name else call.caller),
+                "direction": "calls" if call.caller == name else "is called by",
+                "weight": call.weight,
+                "planned": dict(placement[peer]),
+                "currentCost": call.before,
+                "plannedCost": float(call.after),
+            }
+            for call in calls[:_MOST_PEERS]
+        ],
+        "nodes": [
+            {"node": o.node, "from": o.source, "costChange": o.change, "blockedBy": o.obstacle}
+            for o in sorted((*blocked[:_MOST_NODES], *free[:_MOST_NODES]), key=lambda o: o.change)
+        ],
+    }
+
+
+def render(answer: Mapping[str, Any]) -> Iterator[RenderableType]:
+    where = f"runs on {_places(answer['current'])}" if answer["current"] else "has no pod yet"
+    plan = (
+        "" if answer["current"] == answer["planned"] else f"; planned: {_places(answer['planned'])}"
+    )
+    yield Text.assemble((printable(answer["component"]), "bold"), printable(f" {where}{plan}"))
+    yield section(Text(printable(answer["why"])))
+    peers = new_table("Heaviest peers", "Planned on", "Weight", "Cost now", "Planned")
+    for peer in answer["peers"]:
+        numbers = (figure(peer[key]) for key in ("weight", "currentCost", "plannedCost"))
+        cells = f"{peer['direction']} {peer['peer']}", _places(peer["planned"]), *numbers
+        peers.add_row(*(Text(printable(cell)) for cell in cells))
+    nodes = new_table("Other nodes", "Instead of", "Cost change", "What rules it out")
+    for node in answer["nodes"]:
+        change = "+" * (node["costChange"] > 0) + figure(node["costChange"])
+        cells = node["node"], node["from"], change, node["blockedBy"] or "-"
+        nodes.add_row(*(Text(printable(cell)) for cell in cells))
+    yield from (section(table) for table in (peers, nodes) if table.row_count)
+
+
+def _why(scene: Scene, plan: Plan, name: str, has_better: bool) -> str:
+    member, placement, limits = scene.member[name], plan.placement, scene.spec.disruption
+    if member.is_fixed:
+        return f"It is pinned: {member.pinned}."
+    calls = sorted(scene.calls_of[name], key=lambda call: -call.weight)
+    peers = [end for call in calls for end in call[:2] if end != name]
+    beside = [peer for peer in peers if placement[peer].keys() & placement[name].keys()]
+    company = (
+        f"There it shares a node with {some(beside)}." if beside else "No peer shares its node."
+    )
+    if has_better:
+        return (
+            f"{company} A better node is free, but the gain is not above minImprovement "
+            f"({limits.min_improvement:g}%), or not within maxMoves ({limits.max_moves})."
+        )
+    return f"{company} No other node that it may use would cost less."
+
+
+def _places(counts: Mapping[str, int]) -> str:
+    return some(node + (f" ({count})" if count > 1 else "") for node, count in counts.items())

@@ -1,0 +1,94 @@
+"""Fills in the page's template."""
+
+import base64
+import hashlib
+from collections.abc import Mapping, Sequence
+from importlib import resources
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from fgpga import Solution
+from fgpga_operator.planning.plan import Plan
+from fgpga_operator.planning.scene import Scene
+from fgpga_operator.report.output import Preview
+from fgpga_operator.report.page.drawing import MOST_LINKS, WIDTH, Drawing
+from fgpga_operator.report.terminal import cost_unit, headline, notes
+from fgpga_operator.report.text import figure, percent, printable
+from fgpga_operator.snapshot.cluster import Snapshot
+from fgpga_operator.snapshot.objects import GraphKey
+
+_CHART_WIDTH, _CHART_HEIGHT = 470, 130
+
+
+def render_page(
+    snapshot: Snapshot, results: Sequence[Preview], searched: Mapping[GraphKey, Solution]
+) -> str:
+    template, style, script = (
+        resources.files(__package__).joinpath(name).read_text("utf-8")
+        for name in ("page.html", "page.css", "page.js")
+    )
+    environment = jinja2.Environment(
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=_tidy,
+    )
+    environment.filters |= {"figure": figure, "percent": percent}
+    page = environment.from_string(template).render(
+        reports=[_report(snapshot, result, searched.get(result.graph.key)) for result in results],
+        taken_at=snapshot.taken_at,
+        width=WIDTH,
+        most_links=MOST_LINKS,
+        style=Markup(style),
+        script=Markup(script),
+        script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+    # ASCII survives any shell's redirection.
+    return page.encode("ascii", "xmlcharrefreplace").decode()
+
+
+def _tidy(value: Any) -> Any:
+    if isinstance(value, float):
+        return round(value, 1)
+    return printable(value) if type(value) is str else value
+
+
+def _report(snapshot: Snapshot, result: Preview, solution: Solution | None) -> dict[str, Any]:
+    graph, plan, *_ = result
+    if not isinstance(plan, Plan):
+        return {"key": str(graph.key), "failure": plan.message}
+    scene = Scene(snapshot, graph)
+    before, after = Drawing(scene, plan, after=False), Drawing(scene, plan, after=True)
+    return {
+        "key": str(graph.key),
+        "failure": None,
+        "headline": headline(result, plan).plain,
+        "plan": plan,
+        "unit": cost_unit(scene.spec),
+        "drawings": {"Now": before, "Planned": after},
+        "number": after.number,
+        "zone_of": {name: node.zone for name, node in snapshot.nodes.items()},
+        "notes": notes(snapshot, result, plan),
+        "search": solution and _convergence(solution),
+    }
+
+
+def _convergence(solution: Solution) -> dict[str, Any] | None:
+    if not solution.history:
+        return None
+    seconds, highest = max(solution.seconds, 1e-6), solution.history[0][2] or 1.0
+    steps = [
+        f"H{_CHART_WIDTH * at / seconds:.1f}V{_CHART_HEIGHT * (1 - cost / highest):.1f}"
+        for at, _, cost in solution.history
+    ]
+    start = _CHART_HEIGHT * (1 - solution.history[0][2] / highest)
+    return {
+        "path": f"M0 {start:.1f}{''.join(steps)}H{_CHART_WIDTH}",
+        "first": solution.history[0][2],
+        "best": solution.cost,
+        "found_after": f"{solution.history[-1][0]:.2g}",
+        "seconds": f"{solution.seconds:.2g}",
+    }
