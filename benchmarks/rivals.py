@@ -49,8 +49,7 @@ WAYS = {"Stock scheduler": stock, "Pod affinity": by_hand, "Diktyo": diktyo}
 def _deploy_in_order(app, workloads):
     """Both look only at pods that are placed already, so callers go first."""
     for body in workloads:
-        app.apply(body)
-        app.kubectl("rollout", "status", f"deployment/{body['metadata']['name']}", "--timeout=60s")
+        app.deploy(body)
 
 
 @functools.cache

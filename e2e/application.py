@@ -1,4 +1,4 @@
-"""One test's namespace in the cluster, seen only through kubectl and /metrics."""
+"""One test's namespace in the cluster, seen only through the API and /metrics."""
 
 import json
 from collections import Counter, defaultdict
@@ -6,8 +6,16 @@ from collections import Counter, defaultdict
 from prometheus_client.parser import text_string_to_metric_families
 
 from e2e.harness.processes import wait_until
+from fgpga_operator.kube.resources import path_of
 from tests.objects import ZONE, graph, workload
 
+_POLLED = {
+    "cg": "ComponentGraph",
+    "deployments": "Deployment",
+    "nodes": "Node",
+    "pods": "Pod",
+    "statefulsets": "StatefulSet",
+}
 ORPHAN = "fgpga.dev/orphaned-from"
 
 
@@ -29,7 +37,12 @@ class Application:
         return self.cluster.kubectl("-n", self.namespace, *arguments, **options)
 
     def get(self, *arguments):
-        return self.cluster.get("-n", self.namespace, *arguments)
+        kinds, *rest = arguments
+        if not _POLLED.keys() >= set(kinds.split(",")) or any(w.startswith("-") for w in rest):
+            return self.cluster.get("-n", self.namespace, *arguments)
+        namespace = None if kinds == "nodes" else self.namespace
+        found = [self.cluster.read(path_of(_POLLED[k], namespace, *rest)) for k in kinds.split(",")]
+        return found[0] if rest else {"items": [item for each in found for item in each["items"]]}
 
     def apply(self, *objects, check=True):
         return self.cluster.apply(*objects, namespace=self.namespace, check=check)
@@ -59,7 +72,8 @@ class Application:
 
     def pods(self, name=None):
         """Those that are not terminating, by name."""
-        pods = self.get("pods", *(("-l", f"app={name}") if name else ()))["items"]
+        pods = self.get("pods")["items"]
+        pods = [pod for pod in pods if name in (None, pod["metadata"]["labels"].get("app"))]
         return {p["metadata"]["name"]: p for p in pods if "deletionTimestamp" not in p["metadata"]}
 
     def uids(self, name=None):

@@ -85,7 +85,7 @@ def schedule(app, name, node=None):
     app.patch(f"pod/{name}", {"spec": {"schedulingGates": None}})
 
     def decided():
-        body = app.get("pod", name)
+        body = app.get("pods", name)
         refused = any(
             c.get("reason") == "Unschedulable" for c in body["status"].get("conditions", ())
         )

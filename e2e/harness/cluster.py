@@ -1,10 +1,14 @@
 """A handle on a test cluster's folder."""
 
+import contextlib
+import http.client
 import json
+import ssl
 import subprocess
 import sys
 import urllib.request
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from e2e.harness.processes import HarnessError, Processes, clean_environment
 
@@ -55,6 +59,21 @@ class Cluster:
 
     def get(self, *arguments):
         return json.loads(self.kubectl("get", *arguments, "-o", "json").stdout)
+
+    def read(self, path):
+        """For polling, where starting kubectl each time would take most of the CPU."""
+        if self.enter:
+            return json.loads(self.kubectl("get", f"--raw={path}").stdout)
+        config = json.loads(self.kubeconfig.read_text())
+        server, user = config["clusters"][0]["cluster"], config["users"][0]["user"]
+        trust = ssl.create_default_context(cafile=server["certificate-authority"])
+        connection = http.client.HTTPSConnection(urlsplit(server["server"]).netloc, context=trust)
+        with contextlib.closing(connection):
+            connection.request("GET", path, headers={"Authorization": f"Bearer {user['token']}"})
+            reply = connection.getresponse()
+            if reply.status != 200:
+                raise HarnessError(f"GET {path}: {reply.read()}")
+            return json.load(reply)
 
     def apply(self, *objects, namespace="default", check=True):
         text = json.dumps({"apiVersion": "v1", "kind": "List", "items": objects})

@@ -85,7 +85,7 @@ def join(snapshot: Snapshot, graph: Graph, component: Component, workload: Workl
     stand_ins = max(workload.replicas - len(replicas), 0)
     sample = _sample(snapshot, workload, [pod for pod in everyone if not pod.terminating])
     namespace = workload.key.namespace
-    services = tuple(s for s in snapshot.services.get(namespace, ()) if s.selects(sample.labels))
+    services = snapshot.services_of(sample)
     budgets = tuple(
         b for b in snapshot.budgets.get(namespace, ()) if selects(b.selector, sample.labels)
     )

@@ -73,12 +73,18 @@ class Snapshot:
         if owned := self._pods_by_controller.get(workload.key):
             return tuple(owned)
         # Pods in a hand-written file seldom have owner references. A live one without is bare.
-        loose = self._pods_by_controller.get(workload.key.namespace, ())
+        namespace, selector = workload.key.namespace, workload.selector
+        loose = self._pods_by_controller.get(namespace, [])
+        if loose and selector and selector[0].operator == "In":
+            key, _, values = selector[0]
+            loose = [p for v in set(values) for p in self._loose_pods.get((namespace, key, v), ())]
         return tuple(
-            pod
-            for pod in loose
-            if not pod.uid and workload.selector and selects(workload.selector, pod.labels)
+            pod for pod in loose if not pod.uid and selector and selects(selector, pod.labels)
         )
+
+    def services_of(self, pod: Pod) -> tuple[Service, ...]:
+        keyed = (self._services.get((pod.namespace, *label), ()) for label in pod.labels.items())
+        return tuple(service for some in keyed for service in some if service.selects(pod.labels))
 
     def pods_selected_by(self, term: PodTerm) -> list[Pod]:
         if term not in self._selections:
@@ -156,6 +162,21 @@ class Snapshot:
                 for resource, amount in pod.requests.items():
                     total[resource] = total.get(resource, 0.0) + amount
         return totals
+
+    @cached_property
+    def _loose_pods(self) -> Mapping[tuple[str, str, str], list[Pod]]:
+        """Under their namespace with each of their labels."""
+        index = defaultdict(list)
+        for pod in self.pods:
+            for label in () if pod.controller or pod.uid else pod.labels.items():
+                index[pod.namespace, *label].append(pod)
+        return dict(index)
+
+    @cached_property
+    def _services(self) -> Mapping[tuple[str, str, str], list[Service]]:
+        """Under their namespace with one of the labels that they select."""
+        selecting = (s for some in self.services.values() for s in some if s.selector)
+        return _grouped(selecting, lambda s: (s.namespace, *min(s.selector.items())))
 
     @cached_property
     def _selections(self) -> dict[PodTerm, list[Pod]]:
