@@ -49,7 +49,8 @@ def _birth(pid):
         fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
     except OSError:
         return None
-    return None if fields[0] == "Z" else fields[19]
+    # Its sockets stay open until its last thread has ended.
+    return None if (fields[0], fields[17]) == ("Z", "1") else fields[19]
 
 
 class Processes:

@@ -111,7 +111,7 @@ def test_an_app_group_keeps_its_kinds_and_namespace(fgpga, write):
 @pytest.mark.parametrize(
     "raw",
     [
-        b"web,api,1234.5\napi,db,40",
+        b",web,,api,1234.5\n,api,,db,40",
         b"Traffic, March\n\nweight,Source,Target\r\n1234.5, web, api\r\n\r\n40,api,db\r\n,,\r\n",
         codecs.BOM_UTF8 + b"from;to;weight\nweb;api;1.234,5\napi;db;40\nTotal;;1274,5\n",
         b'sep=,\n"from","to","rps"\n"web","api","1,234.5"\napi,db,4e1\n',

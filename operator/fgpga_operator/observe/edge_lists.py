@@ -56,6 +56,8 @@ def is_edge_list(path: str, text: str) -> bool:
 def parse_edge_list(text: str) -> EdgeList:
     """Raises ValueError with the line and the cause."""
     delimiter, rows = _best_split(text)
+    used = sorted({k for _, cells in rows for k, cell in enumerate(cells) if cell})
+    rows = [(line, [cells[k] for k in used if k < len(cells)] or [""]) for line, cells in rows]
     start, columns, heading = _find_header(rows)
     body = [(line, cells) for line, cells in rows[start:] if cells[0].lower() != "total"]
     width = len(rows[start - 1][1]) if start else 3

@@ -137,6 +137,10 @@ class Requirements(KubernetesModel):
     limits: Amounts = Field(default_factory=dict)
 
 
+# Pydantic would copy it for each pod if it were the default itself.
+_NO_REQUIREMENTS = Requirements()
+
+
 class Port(KubernetesModel):
     container_port: int = 0
     host_port: int = 0
@@ -146,7 +150,7 @@ class Port(KubernetesModel):
 
 class Container(KubernetesModel):
     name: str = ""
-    resources: Requirements = Requirements()
+    resources: Requirements = Field(default_factory=lambda: _NO_REQUIREMENTS)
     restart_policy: str = ""
     ports: tuple[Port, ...] = ()
 
@@ -174,7 +178,7 @@ class PodSpec(KubernetesModel):
     node_name: str = ""
     containers: tuple[Container, ...] = ()
     init_containers: tuple[Container, ...] = ()
-    resources: Requirements = Requirements()
+    resources: Requirements = Field(default_factory=lambda: _NO_REQUIREMENTS)
     overhead: Amounts = Field(default_factory=dict)
     node_selector: Labels = Field(default_factory=dict)
     affinity: Affinity = Affinity()
