@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime
 
-from fgpga_operator.observe.records import KINDS, to_record
+from fgpga_operator.observe.records.kinds import KINDS, to_record
 from fgpga_operator.planning.planner import plan_in_turn
 from fgpga_operator.snapshot.cluster import assemble
 from fgpga_operator.snapshot.measured import Latency

@@ -9,11 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fgpga_operator.api.spec import Window
-from fgpga_operator.planning.holds import next_opening
-from fgpga_operator.planning.itinerary import Itinerary
 from fgpga_operator.planning.planner import plan_in_turn
-from fgpga_operator.planning.ranks import ranks
-from fgpga_operator.planning.scene import Scene
+from fgpga_operator.scene.scene import Scene
+from fgpga_operator.steps.holds import next_opening
+from fgpga_operator.steps.itinerary import Itinerary
+from fgpga_operator.steps.ranks import ranks
 from tests.objects import ZONE, apart_from, graph, node, pod, service
 from tests.operator.snapshots import fixed, plan_of, running, snapshot_of
 

@@ -4,8 +4,8 @@ import asyncio
 import math
 
 from fgpga_operator.control import searches
-from fgpga_operator.planning.scene import Scene
 from fgpga_operator.report.metrics import Metrics
+from fgpga_operator.scene.scene import Scene
 from tests.objects import graph, node, pod, workload
 from tests.operator.snapshots import plan_of, running, snapshot_of
 

@@ -4,7 +4,7 @@ import random
 from dataclasses import replace
 from datetime import timedelta
 
-from fgpga_operator.planning.steadying import with_reading
+from fgpga_operator.scene.steadying import with_reading
 from fgpga_operator.snapshot.measured import Reading
 from fgpga_operator.snapshot.objects import WorkloadKey
 from tests.objects import graph, workload

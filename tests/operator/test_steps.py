@@ -9,7 +9,7 @@ from fgpga_operator.apply.affinity import with_affinity, without_affinity
 from fgpga_operator.control.decision import decide
 from fgpga_operator.planning import planner
 from fgpga_operator.planning.problem import search_problem
-from fgpga_operator.planning.scene import Scene
+from fgpga_operator.scene.scene import Scene
 from tests.objects import graph, node, pod, workload
 from tests.operator.snapshots import NOW, fixed, snapshot_of
 

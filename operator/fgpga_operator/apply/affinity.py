@@ -8,8 +8,8 @@ from fgpga_operator.api import names
 from fgpga_operator.api.affinity import PREFERRED, AffinityRecord, preferred_term, read_record
 from fgpga_operator.kube.client import Api, ApiError
 from fgpga_operator.kube.resources import path_of
-from fgpga_operator.planning.step import Patch
 from fgpga_operator.snapshot.objects import GraphKey
+from fgpga_operator.steps.step import Patch
 
 
 async def apply_patch(api: Api, graph: GraphKey, patch: Patch, now: datetime) -> None:

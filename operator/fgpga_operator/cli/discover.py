@@ -10,7 +10,7 @@ from fgpga_operator.cli.exits import Exit, complain, fail
 if TYPE_CHECKING:
     from fgpga_operator.discover.draft import Draft
     from fgpga_operator.discover.sources import Sources
-    from fgpga_operator.kube.prometheus import Prometheus
+    from fgpga_operator.web.prometheus import Prometheus
 
 _WHAT_TO_TRY = (
     "found no calls. Manifests show them only where environment variables, arguments or ConfigMaps "
@@ -56,8 +56,8 @@ def discover(
 
     from fgpga_operator.api.spec import TrafficSource, seconds
     from fgpga_operator.discover.sources import Sources
-    from fgpga_operator.observe.files import InputError
-    from fgpga_operator.observe.records import explain
+    from fgpga_operator.observe.files.manifests import InputError
+    from fgpga_operator.observe.records.kinds import explain
 
     options.check_names(namespace=namespace, name=name)
     server = options.prometheus(

@@ -29,9 +29,9 @@ def explain(
     from fgpga_operator.cli.inputs import EXAMPLE, Request, gather
     from fgpga_operator.planning.plan import Plan
     from fgpga_operator.planning.planner import plan_in_turn
-    from fgpga_operator.planning.scene import Scene
     from fgpga_operator.report import explanation, terminal
     from fgpga_operator.report.output import preview
+    from fgpga_operator.scene.scene import Scene
 
     request = Request(
         files=files or [str(EXAMPLE)] * example,

@@ -10,19 +10,19 @@ from typing import NamedTuple
 from fgpga_operator.api import names
 from fgpga_operator.cli.exits import Exit, complain, fail
 from fgpga_operator.kube.client import Api, ApiError, connect
-from fgpga_operator.kube.prometheus import Prometheus, PrometheusError
 from fgpga_operator.kube.resources import path_of
 from fgpga_operator.latency import published
 from fgpga_operator.latency.files import read_latency
 from fgpga_operator.latency.goldpinger import read_goldpinger
 from fgpga_operator.observe.cluster import ClusterObserver
-from fgpga_operator.observe.files import InputError, read_snapshot, source_name
-from fgpga_operator.observe.records import KINDS
-from fgpga_operator.planning.steadying import with_reading
+from fgpga_operator.observe.files.manifests import InputError, read_snapshot, source_name
+from fgpga_operator.observe.records.kinds import KINDS
+from fgpga_operator.scene.steadying import with_reading
 from fgpga_operator.snapshot.cluster import Snapshot
 from fgpga_operator.snapshot.measured import Latency
 from fgpga_operator.snapshot.objects import Graph, GraphKey
 from fgpga_operator.traffic.measure import read_graph
+from fgpga_operator.web.prometheus import Prometheus, PrometheusError
 
 EXAMPLE = Path(__file__).parent.parent / "example"
 

@@ -4,17 +4,18 @@ from typing import NamedTuple
 
 from fgpga import Placement
 from fgpga_operator.api.status import Reason, Status
-from fgpga_operator.planning import moves, planner, pods_mode, workloads_mode
-from fgpga_operator.planning.holds import resting_verdict
-from fgpga_operator.planning.members import UnplannableError
+from fgpga_operator.planning import planner
 from fgpga_operator.planning.plan import Plan, Verdict
-from fgpga_operator.planning.release import release_step
-from fgpga_operator.planning.scene import Scene
-from fgpga_operator.planning.steadying import with_reading
-from fgpga_operator.planning.step import Step
 from fgpga_operator.report.status import failure_status, plan_status, unready_status
+from fgpga_operator.scene.members import UnplannableError
+from fgpga_operator.scene.scene import Scene
+from fgpga_operator.scene.steadying import with_reading
 from fgpga_operator.snapshot.cluster import Snapshot
 from fgpga_operator.snapshot.objects import Graph
+from fgpga_operator.steps import moves, pods_mode, workloads_mode
+from fgpga_operator.steps.holds import resting_verdict
+from fgpga_operator.steps.release import release_step
+from fgpga_operator.steps.step import Step
 
 
 class Decision(NamedTuple):

@@ -29,11 +29,11 @@ from fgpga_operator.gate.roster import Roster
 from fgpga_operator.kube.client import Api, ApiError, connect
 from fgpga_operator.kube.lease import Election
 from fgpga_operator.kube.resources import path_of
-from fgpga_operator.kube.server import listen, serve
 from fgpga_operator.observe.cluster import ClusterObserver
 from fgpga_operator.report.metrics import Metrics
 from fgpga_operator.snapshot.cluster import Installation
 from fgpga_operator.snapshot.objects import WorkloadKey
+from fgpga_operator.web.server import listen, serve
 
 _log = logging.getLogger(__name__)
 

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 from fgpga_operator.control.queue import GraphQueue
 from fgpga_operator.kube.client import Api, ApiError
-from fgpga_operator.kube.prometheus import Prometheus, PrometheusError
 from fgpga_operator.kube.resources import path_of
 from fgpga_operator.latency import published
 from fgpga_operator.latency.agents import read_agents
@@ -22,6 +21,7 @@ from fgpga_operator.snapshot.cluster import Snapshot
 from fgpga_operator.snapshot.measured import Latency, Reading
 from fgpga_operator.snapshot.objects import Graph, GraphKey, Record
 from fgpga_operator.traffic.measure import read_graph
+from fgpga_operator.web.prometheus import Prometheus, PrometheusError
 
 _log = logging.getLogger(__name__)
 

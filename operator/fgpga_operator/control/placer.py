@@ -14,12 +14,12 @@ from fgpga_operator.gate.roster import Roster
 from fgpga_operator.kube.client import Api, ApiError
 from fgpga_operator.observe.cluster import ClusterObserver
 from fgpga_operator.planning import planner
-from fgpga_operator.planning.members import UnplannableError
 from fgpga_operator.planning.plan import Verdict
-from fgpga_operator.planning.scene import Scene
-from fgpga_operator.planning.slots import Assignment, assign
 from fgpga_operator.report.metrics import Metrics
+from fgpga_operator.scene.members import UnplannableError
+from fgpga_operator.scene.scene import Scene
 from fgpga_operator.snapshot.objects import GraphKey, Node, Pod, Record
+from fgpga_operator.steps.slots import Assignment, assign
 
 _log = logging.getLogger(__name__)
 

@@ -13,14 +13,14 @@ from fgpga_operator.control.searches import Searches
 from fgpga_operator.control.writer import Writer
 from fgpga_operator.kube.client import ApiError
 from fgpga_operator.observe.cluster import ClusterObserver
-from fgpga_operator.planning.members import UnplannableError
-from fgpga_operator.planning.moves import leftovers
 from fgpga_operator.planning.plan import Verdict
-from fgpga_operator.planning.scene import Scene
-from fgpga_operator.planning.steadying import with_reading
-from fgpga_operator.planning.step import Evict, Orphan
+from fgpga_operator.scene.members import UnplannableError
+from fgpga_operator.scene.scene import Scene
+from fgpga_operator.scene.steadying import with_reading
 from fgpga_operator.snapshot.cluster import Snapshot, may_change
 from fgpga_operator.snapshot.objects import Graph, GraphKey
+from fgpga_operator.steps.moves import leftovers
+from fgpga_operator.steps.step import Evict, Orphan
 
 _log = logging.getLogger(__name__)
 

@@ -19,8 +19,8 @@ from fgpga_operator.api.spec import seconds
 from fgpga_operator.planning import planner
 from fgpga_operator.planning.plan import Verdict
 from fgpga_operator.planning.problem import present, search_problem
-from fgpga_operator.planning.scene import Scene
 from fgpga_operator.report.metrics import Metrics
+from fgpga_operator.scene.scene import Scene
 from fgpga_operator.snapshot.objects import Graph, GraphKey
 
 _AT_ONCE, _AT_ONCE_IN_A_NAMESPACE = 3, 2

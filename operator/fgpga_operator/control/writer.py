@@ -8,14 +8,14 @@ from fgpga_operator.apply.affinity import apply_patch
 from fgpga_operator.apply.graphs import set_finalizer, write_status
 from fgpga_operator.control.decision import Decision, interim
 from fgpga_operator.kube.client import Api, ApiError
-from fgpga_operator.planning import moves
 from fgpga_operator.planning.plan import Verdict
-from fgpga_operator.planning.release import marked_workloads
-from fgpga_operator.planning.step import Evict, HandBack, Orphan, Patch, Rank, Step
 from fgpga_operator.report import events
 from fgpga_operator.report.metrics import Metrics
 from fgpga_operator.snapshot.cluster import Snapshot
 from fgpga_operator.snapshot.objects import Graph, GraphKey
+from fgpga_operator.steps import moves
+from fgpga_operator.steps.release import marked_workloads
+from fgpga_operator.steps.step import Evict, HandBack, Orphan, Patch, Rank, Step
 
 _EVICTION_RETRY_SECONDS = 1.0
 # Answers that say the write was not made. After any other, only a fresh look can tell.

@@ -12,10 +12,10 @@ from fgpga_operator.discover.draft import Draft
 from fgpga_operator.discover.manifests import find_calls
 from fgpga_operator.kube.client import Api
 from fgpga_operator.kube.resources import path_of
-from fgpga_operator.observe.documents import parse_documents
-from fgpga_operator.observe.edge_lists import is_edge_list, parse_edge_list
-from fgpga_operator.observe.files import expand, objects_in, reading, record_of
-from fgpga_operator.observe.records import explain
+from fgpga_operator.observe.files.documents import parse_documents
+from fgpga_operator.observe.files.edge_lists import is_edge_list, parse_edge_list
+from fgpga_operator.observe.files.manifests import expand, objects_in, reading, record_of
+from fgpga_operator.observe.records.kinds import explain
 from fgpga_operator.snapshot.cluster import Snapshot, assemble
 from fgpga_operator.snapshot.objects import Record, Workload, WorkloadKey
 from fgpga_operator.traffic.matching import Credulous, Directory

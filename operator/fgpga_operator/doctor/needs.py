@@ -6,7 +6,7 @@ from typing import Any
 from fgpga_operator.api import names
 from fgpga_operator.kube import lease
 from fgpga_operator.kube.resources import group_of, path_of
-from fgpga_operator.observe.records import KINDS
+from fgpga_operator.observe.records.kinds import KINDS
 
 
 def needs(home: str, watched: Sequence[str], webhook: str | None) -> Iterator[dict[str, str]]:

@@ -9,8 +9,8 @@ from typing import Any
 from aiohttp import web
 
 from fgpga_operator.api import names
-from fgpga_operator.observe import wire
-from fgpga_operator.observe.pods import controller_of
+from fgpga_operator.observe.records import wire
+from fgpga_operator.observe.records.pods import controller_of
 from fgpga_operator.snapshot.objects import WorkloadKey
 
 _log = logging.getLogger(__name__)

@@ -1,1 +1,1 @@
-"""Access to the Kubernetes API and Prometheus, and serving HTTP inside a pod."""
+"""Access to the Kubernetes API."""

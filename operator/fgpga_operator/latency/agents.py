@@ -11,9 +11,9 @@ from collections.abc import Mapping, Sequence
 import aiohttp
 from yarl import URL
 
-from fgpga_operator.kube.replies import read_at_most
 from fgpga_operator.probe.peers import MOST_PEERS, ROUND_TRIP_METRIC, Agent, fixed_peers
 from fgpga_operator.snapshot.measured import Latency, Pair, pair
+from fgpga_operator.web.replies import read_at_most
 
 _log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ from pydantic import AliasChoices, Field, ValidationError
 
 from fgpga_operator.api import names
 from fgpga_operator.api.base import KubernetesModel
-from fgpga_operator.observe.records import MalformedObjectError, explain
+from fgpga_operator.observe.records.kinds import MalformedObjectError, explain
 from fgpga_operator.snapshot.measured import Latency, Pair, pair
 
 _MEASURED_WEIGHTS = "NetperfCosts"

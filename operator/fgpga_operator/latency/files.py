@@ -7,9 +7,9 @@ from typing import Any
 from fgpga.errors import did_you_mean
 from fgpga_operator.latency import published
 from fgpga_operator.latency.diktyo import read_topology
-from fgpga_operator.observe.documents import parse_documents
-from fgpga_operator.observe.edge_lists import is_edge_list, parse_edge_list
-from fgpga_operator.observe.files import objects_in, reading
+from fgpga_operator.observe.files.documents import parse_documents
+from fgpga_operator.observe.files.edge_lists import is_edge_list, parse_edge_list
+from fgpga_operator.observe.files.manifests import objects_in, reading
 from fgpga_operator.snapshot.measured import Latency, Pair, pair
 from fgpga_operator.snapshot.objects import Node
 

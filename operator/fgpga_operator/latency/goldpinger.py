@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
-from fgpga_operator.kube.prometheus import Prometheus
 from fgpga_operator.snapshot.measured import Latency, Pair, pair
 from fgpga_operator.snapshot.objects import Node
+from fgpga_operator.web.prometheus import Prometheus
 
 
 async def read_goldpinger(prometheus: Prometheus, nodes: Iterable[Node]) -> Latency:

@@ -10,7 +10,7 @@ from fgpga_operator.api import names
 from fgpga_operator.kube.client import Api, ApiError
 from fgpga_operator.kube.resources import path_of
 from fgpga_operator.observe.mirror import Mirror
-from fgpga_operator.observe.records import KINDS
+from fgpga_operator.observe.records.kinds import KINDS
 from fgpga_operator.snapshot.cluster import Snapshot, assemble
 from fgpga_operator.snapshot.objects import GraphKey
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 from fgpga_operator.api import names
 from fgpga_operator.kube.client import Api, ApiError
 from fgpga_operator.kube.resources import path_of
-from fgpga_operator.observe.records import KINDS, MalformedObjectError, to_record
+from fgpga_operator.observe.records.kinds import KINDS, MalformedObjectError, to_record
 from fgpga_operator.snapshot.objects import Pod, Record
 
 _log = logging.getLogger(__name__)

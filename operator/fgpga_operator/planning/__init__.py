@@ -1,1 +1,1 @@
-"""From a snapshot to a plan and its next step. Pure: no client and no clock."""
+"""Searches for a scene's best placement, and prices it. Pure."""

@@ -5,12 +5,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from fgpga.problem import CAPACITY_SLACK
-from fgpga_operator.planning import storage
-from fgpga_operator.planning.member import Member
 from fgpga_operator.planning.plan import Plan
 from fgpga_operator.planning.pricing import Tariff
-from fgpga_operator.planning.scene import Scene
-from fgpga_operator.planning.scheduling import NO_ROOM, Occupancy
+from fgpga_operator.scene import storage
+from fgpga_operator.scene.member import Member
+from fgpga_operator.scene.scene import Scene
+from fgpga_operator.scene.scheduling import NO_ROOM, Occupancy
 from fgpga_operator.snapshot.objects import Node
 
 _NODES_PRICED = 60

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from fgpga import Placement
 from fgpga_operator.api.status import Bill, RoutingAdvice
 from fgpga_operator.planning.pricing import Traffic
-from fgpga_operator.planning.scene import Scene
+from fgpga_operator.scene.scene import Scene
 
 _GIGABYTE_MONTHS = 730 * 3600 / 1e9
 """What one byte a second adds up to."""

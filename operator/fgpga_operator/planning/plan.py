@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from fgpga import Placement
 from fgpga_operator.api.status import Bill, Reason, RoutingAdvice
-from fgpga_operator.planning.member import Member
 from fgpga_operator.planning.pricing import Traffic
-from fgpga_operator.planning.scene import Scene
+from fgpga_operator.scene.member import Member
+from fgpga_operator.scene.scene import Scene
 
 _MOST_NAMES = 5
 

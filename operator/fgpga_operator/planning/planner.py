@@ -16,11 +16,11 @@ from fgpga import Placement, Solution
 from fgpga_operator.api.spec import Solver, seconds
 from fgpga_operator.api.status import Reason
 from fgpga_operator.planning import money
-from fgpga_operator.planning.members import UnplannableError
 from fgpga_operator.planning.plan import CallCost, Plan, Verdict, firm_saving, moves_to
 from fgpga_operator.planning.pricing import call_costs, price
 from fgpga_operator.planning.problem import present, search_problem
-from fgpga_operator.planning.scene import Scene
+from fgpga_operator.scene.members import UnplannableError
+from fgpga_operator.scene.scene import Scene
 from fgpga_operator.snapshot.cluster import Snapshot
 from fgpga_operator.snapshot.objects import Graph, GraphKey
 

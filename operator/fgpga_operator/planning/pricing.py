@@ -10,7 +10,7 @@ import fgpga
 from fgpga import Placement
 from fgpga.problem import Floats
 from fgpga_operator.planning import links
-from fgpga_operator.planning.scene import Call, Scene
+from fgpga_operator.scene.scene import Call, Scene
 from fgpga_operator.snapshot.objects import Node
 
 LinkCost: TypeAlias = Floats | dict[str, float]

@@ -8,9 +8,9 @@ import numpy as np
 
 from fgpga import Placement
 from fgpga.problem import Floats
-from fgpga_operator.planning.member import Member
 from fgpga_operator.planning.pricing import Tariff, as_flows
-from fgpga_operator.planning.scene import Scene
+from fgpga_operator.scene.member import Member
+from fgpga_operator.scene.scene import Scene
 from fgpga_operator.snapshot.objects import Node
 
 _GIB = 2**30

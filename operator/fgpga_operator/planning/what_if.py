@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 from fgpga import Solution
 from fgpga.errors import did_you_mean
 from fgpga_operator.planning import money
-from fgpga_operator.planning.members import UnplannableError
 from fgpga_operator.planning.plan import Plan, Verdict, moves_to
 from fgpga_operator.planning.planner import plan_in_turn
 from fgpga_operator.planning.pricing import call_costs, price
-from fgpga_operator.planning.scene import Scene
+from fgpga_operator.scene.members import UnplannableError
+from fgpga_operator.scene.scene import Scene
 from fgpga_operator.snapshot.cluster import Snapshot
 from fgpga_operator.snapshot.objects import Graph, GraphKey, Pod
 

@@ -10,10 +10,10 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from fgpga_operator.kube.client import ApiError, connect
-from fgpga_operator.kube.server import serve
 from fgpga_operator.probe.peers import ROUND_TRIP_METRIC, Agent, AgentDirectory
 from fgpga_operator.probe.round_trip import time_handshake
 from fgpga_operator.probe.sampling import SAMPLES_PER_ROUND, Sampler
+from fgpga_operator.web.server import serve
 
 _log = logging.getLogger(__name__)
 

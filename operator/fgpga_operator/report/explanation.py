@@ -8,9 +8,9 @@ from rich.text import Text
 
 from fgpga_operator.planning.alternatives import alternatives
 from fgpga_operator.planning.plan import Plan, some
-from fgpga_operator.planning.scene import Scene
 from fgpga_operator.report.terminal import new_table, section
 from fgpga_operator.report.text import figure, printable
+from fgpga_operator.scene.scene import Scene
 
 _MOST_PEERS = _MOST_NODES = 5
 

@@ -5,8 +5,8 @@ from collections.abc import AsyncIterator, Callable
 from typing import NamedTuple, TypeAlias
 
 from fgpga_operator.api.spec import TrafficSource
-from fgpga_operator.kube.prometheus import quoted
 from fgpga_operator.traffic.rows import Asker, End, Row, summed
+from fgpga_operator.web.prometheus import quoted
 
 Labels: TypeAlias = defaultdict[str, str]
 

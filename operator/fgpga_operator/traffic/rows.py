@@ -3,7 +3,7 @@
 import re
 from typing import Literal, NamedTuple
 
-from fgpga_operator.kube.prometheus import Prometheus, quoted
+from fgpga_operator.web.prometheus import Prometheus, quoted
 
 
 class End(NamedTuple):

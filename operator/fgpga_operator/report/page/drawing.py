@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from fgpga import Placement
 from fgpga_operator.planning.plan import Plan
-from fgpga_operator.planning.scene import Scene
+from fgpga_operator.scene.scene import Scene
 from fgpga_operator.snapshot.objects import Node
 
 WIDTH = 560

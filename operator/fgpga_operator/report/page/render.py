@@ -11,11 +11,11 @@ from markupsafe import Markup
 
 from fgpga import Solution
 from fgpga_operator.planning.plan import Plan
-from fgpga_operator.planning.scene import Scene
 from fgpga_operator.report.output import Preview
 from fgpga_operator.report.page.drawing import MOST_LINKS, WIDTH, Drawing
 from fgpga_operator.report.terminal import cost_unit, headline, notes
 from fgpga_operator.report.text import figure, percent, printable
+from fgpga_operator.scene.scene import Scene
 from fgpga_operator.snapshot.cluster import Snapshot
 from fgpga_operator.snapshot.objects import GraphKey
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from fgpga_operator.api.spec import Spec
 from fgpga_operator.api.status import Reason
-from fgpga_operator.planning import storage
-from fgpga_operator.planning.caps import replica_caps
-from fgpga_operator.planning.member import Member
-from fgpga_operator.planning.members import UnplannableError
-from fgpga_operator.planning.scheduling import Occupancy, ports_clash
+from fgpga_operator.scene import storage
+from fgpga_operator.scene.caps import replica_caps
+from fgpga_operator.scene.member import Member
+from fgpga_operator.scene.members import UnplannableError
+from fgpga_operator.scene.scheduling import Occupancy, ports_clash
 from fgpga_operator.snapshot.cluster import Snapshot
 from fgpga_operator.snapshot.objects import Node
 

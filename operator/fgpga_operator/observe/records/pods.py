@@ -3,10 +3,10 @@
 import sys
 
 from fgpga_operator.api import names
-from fgpga_operator.observe import wire
-from fgpga_operator.observe.opt_outs import opt_out
-from fgpga_operator.observe.requests import effective_requests
-from fgpga_operator.observe.rules import pod_rules
+from fgpga_operator.observe.records import wire
+from fgpga_operator.observe.records.opt_outs import opt_out
+from fgpga_operator.observe.records.requests import effective_requests
+from fgpga_operator.observe.records.rules import pod_rules
 from fgpga_operator.snapshot.objects import GraphKey, Pod, WorkloadKey
 
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from fgpga_operator.api import names
-from fgpga_operator.planning import storage
-from fgpga_operator.planning.caps import skew_cap
-from fgpga_operator.planning.member import Member
+from fgpga_operator.scene import storage
+from fgpga_operator.scene.caps import skew_cap
+from fgpga_operator.scene.member import Member
 from fgpga_operator.snapshot.cluster import Snapshot, may_change
 from fgpga_operator.snapshot.objects import Budget, Graph, Pod
 from fgpga_operator.snapshot.rules import selects

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from fgpga_operator.planning.member import Member
-from fgpga_operator.planning.scheduling import is_among, volume_choices
+from fgpga_operator.scene.member import Member
+from fgpga_operator.scene.scheduling import is_among, volume_choices
 from fgpga_operator.snapshot.cluster import Snapshot
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from functools import lru_cache
 
-from fgpga_operator.observe import wire
+from fgpga_operator.observe.records import wire
 from fgpga_operator.snapshot.rules import (
     NOTHING,
     HostPort,

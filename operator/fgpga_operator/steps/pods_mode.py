@@ -5,16 +5,16 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from fgpga_operator.api.status import MoveRecord, Progress, Reason
-from fgpga_operator.planning.holds import hold, moment, resting_verdict, until
-from fgpga_operator.planning.itinerary import Itinerary, Leg, expected_occupancy, obstacle
-from fgpga_operator.planning.member import Member
-from fgpga_operator.planning.moves import count_on, count_ungated, moving, ungated_verdict
 from fgpga_operator.planning.plan import Plan, Verdict, firm_saving, some
 from fgpga_operator.planning.planner import is_worth
 from fgpga_operator.planning.pricing import price
-from fgpga_operator.planning.ranks import ranks
-from fgpga_operator.planning.scene import Scene
-from fgpga_operator.planning.step import Evict, Orphan, Step
+from fgpga_operator.scene.member import Member
+from fgpga_operator.scene.scene import Scene
+from fgpga_operator.steps.holds import hold, moment, resting_verdict, until
+from fgpga_operator.steps.itinerary import Itinerary, Leg, expected_occupancy, obstacle
+from fgpga_operator.steps.moves import count_on, count_ungated, moving, ungated_verdict
+from fgpga_operator.steps.ranks import ranks
+from fgpga_operator.steps.step import Evict, Orphan, Step
 
 # Every replica may step aside once. More means that something keeps undoing the moves.
 _MOST_MOVES_PER_REPLICA = 2

@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 
 from fgpga.text import MAX_TEXT_MIB, at_most, parse_json, read_chunks
-from fgpga_operator.observe.json_lists import stream_items
+from fgpga_operator.observe.files.json_lists import stream_items
 
 _MAX_LIST_MIB = 8192
 _CHUNKS_READ_WHOLE = 4

@@ -4,15 +4,15 @@ from collections.abc import Iterable
 from typing import Any
 
 from fgpga_operator.api.status import Progress, Reason
-from fgpga_operator.planning.holds import hold, resting_verdict
-from fgpga_operator.planning.member import Member
-from fgpga_operator.planning.ordering import Ordering
 from fgpga_operator.planning.plan import Plan, Verdict, some
-from fgpga_operator.planning.release import release_step
-from fgpga_operator.planning.rollouts import last_patched, patience, recording, unfinished_rollout
-from fgpga_operator.planning.scene import Scene
-from fgpga_operator.planning.step import Patch, Step
+from fgpga_operator.scene.member import Member
+from fgpga_operator.scene.scene import Scene
 from fgpga_operator.snapshot.objects import Workload
+from fgpga_operator.steps.holds import hold, resting_verdict
+from fgpga_operator.steps.ordering import Ordering
+from fgpga_operator.steps.release import release_step
+from fgpga_operator.steps.rollouts import last_patched, patience, recording, unfinished_rollout
+from fgpga_operator.steps.step import Patch, Step
 
 _MOST_ATTEMPTS = 2
 _TERMINATION_POLL_SECONDS = 3.0

@@ -7,11 +7,11 @@ from zoneinfo import ZoneInfo
 from fgpga_operator.api.spec import Window, seconds
 from fgpga_operator.api.status import Progress, Reason
 from fgpga_operator.planning.plan import Plan, Verdict
-from fgpga_operator.planning.rollouts import patience, unfinished_rollout
-from fgpga_operator.planning.scene import Scene
-from fgpga_operator.planning.step import Step
+from fgpga_operator.scene.scene import Scene
 from fgpga_operator.snapshot.cluster import Snapshot
 from fgpga_operator.snapshot.objects import Graph
+from fgpga_operator.steps.rollouts import patience, unfinished_rollout
+from fgpga_operator.steps.step import Step
 
 _DAYS = "Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"
 _TURN_POLL_SECONDS = 1.0

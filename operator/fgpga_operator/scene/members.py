@@ -3,8 +3,8 @@
 from fgpga.errors import did_you_mean
 from fgpga_operator.api.spec import MAX_REPLICAS, Component
 from fgpga_operator.api.status import Reason
-from fgpga_operator.planning.member import Member, join
-from fgpga_operator.planning.pins import pin
+from fgpga_operator.scene.member import Member, join
+from fgpga_operator.scene.pins import pin
 from fgpga_operator.snapshot.cluster import Snapshot
 from fgpga_operator.snapshot.objects import Graph, WorkloadKey
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from fgpga_operator.observe import wire
+from fgpga_operator.observe.records import wire
 from fgpga_operator.snapshot.objects import Resources, largest
 
 

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 from fgpga import Placement
 from fgpga.problem import Floats
-from fgpga_operator.planning.member import Member
-from fgpga_operator.planning.scene import Scene
-from fgpga_operator.planning.scheduling import Occupancy
+from fgpga_operator.scene.member import Member
+from fgpga_operator.scene.scene import Scene
+from fgpga_operator.scene.scheduling import Occupancy
 
 _ROUNDING = 1e-9
 

@@ -11,8 +11,8 @@ from fgpga.errors import did_you_mean
 from fgpga.text import read_text
 from fgpga_operator.api import names
 from fgpga_operator.kube.resources import group_of
-from fgpga_operator.observe.documents import documents_in
-from fgpga_operator.observe.records import KINDS, to_record
+from fgpga_operator.observe.files.documents import documents_in
+from fgpga_operator.observe.records.kinds import KINDS, to_record
 from fgpga_operator.snapshot.cluster import Snapshot, assemble
 from fgpga_operator.snapshot.objects import Graph, GraphKey, Node, Record, Workload
 

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 import numpy as np
 
 from fgpga.problem import Floats
-from fgpga_operator.planning.member import Member
+from fgpga_operator.scene.member import Member
 from fgpga_operator.snapshot.cluster import Snapshot
 from fgpga_operator.snapshot.objects import Graph, Resources, largest
 

@@ -3,12 +3,12 @@
 import math
 from collections import Counter
 
-from fgpga_operator.planning.member import Member
 from fgpga_operator.planning.plan import Plan
 from fgpga_operator.planning.pricing import Tariff
-from fgpga_operator.planning.scene import Scene
-from fgpga_operator.planning.step import Rank
+from fgpga_operator.scene.member import Member
+from fgpga_operator.scene.scene import Scene
 from fgpga_operator.snapshot.objects import Pod
+from fgpga_operator.steps.step import Rank
 
 # Beyond this many nodes, each is priced once and not again after every removal.
 _MOST_NODES_TO_REPRICE = 12

@@ -7,7 +7,7 @@ from typing import Any
 
 from fgpga_operator.api import names
 from fgpga_operator.api.spec import seconds
-from fgpga_operator.observe import wire
+from fgpga_operator.observe.records import wire
 from fgpga_operator.snapshot.objects import OptOut
 
 _KARPENTER = "karpenter.sh/do-not-disrupt"

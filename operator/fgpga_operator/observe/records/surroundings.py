@@ -1,9 +1,9 @@
 """Turns what surrounds workloads into snapshot records: nodes, Services, budgets and storage."""
 
 from fgpga_operator.api import names
-from fgpga_operator.observe import wire
-from fgpga_operator.observe.opt_outs import opt_out
-from fgpga_operator.observe.rules import label_selector, node_choices, pod_rules
+from fgpga_operator.observe.records import wire
+from fgpga_operator.observe.records.opt_outs import opt_out
+from fgpga_operator.observe.records.rules import label_selector, node_choices, pod_rules
 from fgpga_operator.snapshot.objects import (
     Budget,
     Claim,

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 from fgpga import Placement
 from fgpga_operator.api import names
-from fgpga_operator.planning.itinerary import expected_occupancy
-from fgpga_operator.planning.limits import Limiter
-from fgpga_operator.planning.member import Member
-from fgpga_operator.planning.moves import count_on
 from fgpga_operator.planning.pricing import Tariff
-from fgpga_operator.planning.scene import Scene
-from fgpga_operator.planning.scheduling import Judge
+from fgpga_operator.scene.limits import Limiter
+from fgpga_operator.scene.member import Member
+from fgpga_operator.scene.scene import Scene
+from fgpga_operator.scene.scheduling import Judge
 from fgpga_operator.snapshot.objects import Node, Pod
+from fgpga_operator.steps.itinerary import expected_occupancy
+from fgpga_operator.steps.moves import count_on
 
 
 class Assignment(NamedTuple):

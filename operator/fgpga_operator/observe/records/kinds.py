@@ -9,9 +9,9 @@ from pydantic import ValidationError
 from fgpga_operator.api import names
 from fgpga_operator.api.spec import Spec
 from fgpga_operator.api.status import Status
-from fgpga_operator.observe import surroundings, wire
-from fgpga_operator.observe.pods import pod_record
-from fgpga_operator.observe.workloads import workload_record
+from fgpga_operator.observe.records import surroundings, wire
+from fgpga_operator.observe.records.pods import pod_record
+from fgpga_operator.observe.records.workloads import workload_record
 from fgpga_operator.snapshot.objects import Graph, GraphKey, Record, Workload, WorkloadKey
 
 _MOST_ERRORS = 5

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import aiohttp
 from yarl import URL
 
-from fgpga_operator.kube.replies import read_at_most
+from fgpga_operator.web.replies import read_at_most
 
 MAX_REPLY_BYTES = 32 << 20
 _LONGEST_CAUSE = 200

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from fgpga import Placement
 from fgpga.problem import CAPACITY_SLACK
-from fgpga_operator.planning.capacity import Ledger, capacities
-from fgpga_operator.planning.limits import Limiter, conflicts, seat
-from fgpga_operator.planning.member import Member
-from fgpga_operator.planning.members import find_members
-from fgpga_operator.planning.scheduling import Occupancy
+from fgpga_operator.scene.capacity import Ledger, capacities
+from fgpga_operator.scene.limits import Limiter, conflicts, seat
+from fgpga_operator.scene.member import Member
+from fgpga_operator.scene.members import find_members
+from fgpga_operator.scene.scheduling import Occupancy
 from fgpga_operator.snapshot.cluster import Snapshot
 from fgpga_operator.snapshot.objects import Graph
 

@@ -7,14 +7,14 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from fgpga_operator.api import names
-from fgpga_operator.planning.member import Member
-from fgpga_operator.planning.moves import count_on
 from fgpga_operator.planning.plan import Plan
 from fgpga_operator.planning.pricing import Tariff
-from fgpga_operator.planning.scene import Scene
-from fgpga_operator.planning.scheduling import NO_ROOM, Occupancy
+from fgpga_operator.scene.member import Member
+from fgpga_operator.scene.scene import Scene
+from fgpga_operator.scene.scheduling import NO_ROOM, Occupancy
 from fgpga_operator.snapshot.cluster import Snapshot
 from fgpga_operator.snapshot.objects import Node, Pod, WorkloadKey
+from fgpga_operator.steps.moves import count_on
 
 
 class Leg(NamedTuple):

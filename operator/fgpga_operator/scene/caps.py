@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 
 from fgpga_operator.api import names
-from fgpga_operator.planning.member import Member
-from fgpga_operator.planning.scheduling import spread_nodes
+from fgpga_operator.scene.member import Member
+from fgpga_operator.scene.scheduling import spread_nodes
 from fgpga_operator.snapshot.cluster import Snapshot
 from fgpga_operator.snapshot.rules import Spread
 

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from fgpga_operator.api.status import Failure, MoveRecord, Progress, Reason
-from fgpga_operator.planning.holds import moment
-from fgpga_operator.planning.pins import protection
 from fgpga_operator.planning.plan import Verdict
-from fgpga_operator.planning.step import Evict, HandBack, Rank, Step
+from fgpga_operator.scene.pins import protection
 from fgpga_operator.snapshot.cluster import Snapshot
 from fgpga_operator.snapshot.objects import Graph, GraphKey, Pod, Workload, WorkloadKey
+from fgpga_operator.steps.holds import moment
+from fgpga_operator.steps.step import Evict, HandBack, Rank, Step
 
 _FIRST_BACKOFF = timedelta(minutes=1)
 _FIRST_BACKOFF_WITHOUT_GATE = timedelta(hours=1)

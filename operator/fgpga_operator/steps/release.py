@@ -4,10 +4,10 @@ from collections.abc import Collection
 
 from fgpga_operator.api.status import Reason
 from fgpga_operator.planning.plan import Verdict
-from fgpga_operator.planning.rollouts import patience, recording, unfinished_rollout
-from fgpga_operator.planning.step import Patch, Step
 from fgpga_operator.snapshot.cluster import Snapshot, may_change
 from fgpga_operator.snapshot.objects import Graph, Workload, WorkloadKey
+from fgpga_operator.steps.rollouts import patience, recording, unfinished_rollout
+from fgpga_operator.steps.step import Patch, Step
 
 
 def marked_workloads(snapshot: Snapshot, graph: Graph) -> list[Workload]:

@@ -6,10 +6,10 @@ from typing import Any
 
 from fgpga_operator.api import names
 from fgpga_operator.api.affinity import preferred_term, read_record
-from fgpga_operator.observe import wire
-from fgpga_operator.observe.opt_outs import local_data, opt_out
-from fgpga_operator.observe.pods import template_record
-from fgpga_operator.observe.rules import label_selector
+from fgpga_operator.observe.records import wire
+from fgpga_operator.observe.records.opt_outs import local_data, opt_out
+from fgpga_operator.observe.records.pods import template_record
+from fgpga_operator.observe.records.rules import label_selector
 from fgpga_operator.snapshot.objects import GraphKey, Mark, Workload, WorkloadKey
 from fgpga_operator.snapshot.rules import NodeTerm, Requirement
 

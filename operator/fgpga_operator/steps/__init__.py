@@ -1,0 +1,1 @@
+"""Decides the next write that brings pods to a plan. Pure."""

@@ -1,0 +1,1 @@
+"""HTTP with others than the API server: Prometheus, and our own endpoints."""
