@@ -51,6 +51,19 @@ def pod(app, on, cpu="1", name=None, phase="Running", **spec):
     }
 
 
+def pod_metrics(name, *cpus):
+    """With a container for each figure. It is taken long after any test's pod has started."""
+    containers = [{"name": "main", "usage": {"cpu": cpu, "memory": "1024Ki"}} for cpu in cpus]
+    return {
+        "apiVersion": "metrics.k8s.io/v1beta1",
+        "kind": "PodMetrics",
+        "metadata": {"name": name},
+        "timestamp": "2100-01-01T00:00:00Z",
+        "window": "15s",
+        "containers": containers,
+    }
+
+
 def graph(*flows, name="shop", mode="Recommend", **spec):
     """Flows are (from, to, weight)."""
     return {

@@ -22,6 +22,8 @@ operator:
   replanIntervalSeconds: 60
   # Moves under way in the whole cluster, over all graphs.
   maxConcurrentMoves: 5
+  # Where the cluster has the metrics API, size pods by their usage if it is above their requests.
+  metricsApi: true
   verbose: false
   resources:
     requests: {cpu: 100m, memory: 512Mi}

@@ -35,6 +35,12 @@ rules:
   - apiGroups: [policy]
     resources: [poddisruptionbudgets]
     verbs: [list, watch]
+  {{- if .Values.operator.metricsApi }}
+  # Pods that use more than they request.
+  - apiGroups: [metrics.k8s.io]
+    resources: [pods]
+    verbs: [list]
+  {{- end }}
   {{- with .Values.latency.networkTopology }}
   # Latency between zones, from Diktyo.
   - apiGroups: [networktopology.diktyo.x-k8s.io]

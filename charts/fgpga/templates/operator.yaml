@@ -72,6 +72,9 @@ spec:
             {{- with .Values.latency.networkTopology }}
             - --network-topology={{ . }}
             {{- end }}
+            {{- if not .Values.operator.metricsApi }}
+            - --no-metrics-api
+            {{- end }}
             {{- if .Values.operator.verbose }}
             - --verbose
             {{- end }}

@@ -7,7 +7,7 @@ from fgpga_operator.api import names
 from fgpga_operator.api.status import Status
 from fgpga_operator.kube.client import Api
 from fgpga_operator.kube.resources import path_of
-from fgpga_operator.snapshot.objects import Graph
+from fgpga_operator.snapshot.graph import Graph
 
 
 async def write_status(api: Api, graph: Graph, status: Status) -> Graph:

@@ -10,7 +10,8 @@ from fgpga_operator.apply.graphs import set_finalizer
 from fgpga_operator.kube.client import Api, ApiError
 from fgpga_operator.kube.resources import path_of
 from fgpga_operator.observe.mirror import Mirror
-from fgpga_operator.snapshot.objects import Graph, Pod
+from fgpga_operator.snapshot.graph import Graph
+from fgpga_operator.snapshot.objects import Pod
 
 # The longest that the API server waits for the webhook, after which no new gate can appear.
 _ADMISSION_SECONDS = 3.0

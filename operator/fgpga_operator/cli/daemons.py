@@ -50,6 +50,9 @@ def operator(
     allow_custom_queries: Annotated[
         bool, typer.Option("--allow-custom-queries", help="Let graphs bring their own PromQL.")
     ] = False,
+    metrics_api: Annotated[
+        bool, typer.Option(help="Size pods by their usage where it is above their requests.")
+    ] = True,
     webhook: Annotated[
         str | None,
         typer.Option(
@@ -93,6 +96,7 @@ def operator(
         ),
         traffic_interval=traffic_interval,
         allow_custom_queries=allow_custom_queries,
+        metrics_api=metrics_api,
     )
     settings = Settings(
         address=address,

@@ -17,10 +17,12 @@ from fgpga_operator.latency.goldpinger import read_goldpinger
 from fgpga_operator.observe.cluster import ClusterObserver
 from fgpga_operator.observe.files.manifests import InputError, read_snapshot, source_name
 from fgpga_operator.observe.records.kinds import KINDS
+from fgpga_operator.observe.usage import read_usage
 from fgpga_operator.scene.steadying import with_reading
 from fgpga_operator.snapshot.cluster import Snapshot
-from fgpga_operator.snapshot.measured import Latency
-from fgpga_operator.snapshot.objects import Graph, GraphKey
+from fgpga_operator.snapshot.graph import Graph
+from fgpga_operator.snapshot.measured import Latency, Usage
+from fgpga_operator.snapshot.objects import GraphKey
 from fgpga_operator.traffic.measure import read_graph
 from fgpga_operator.web.prometheus import Prometheus, PrometheusError
 
@@ -90,7 +92,8 @@ async def _from_cluster(request: Request) -> Inputs:
             raise InputError(f"no ComponentGraph in {where}; choose one with -n, or all with -A")
         await observer.list_all(kind for kind in KINDS if kind != names.KIND)
         latency = await _operators_latency(api, request.operator_namespace)
-    return Inputs(replace(observer.snapshot(), latency=latency), graphs, {})
+        usage = await _usage(api, observer.snapshot())
+    return Inputs(replace(observer.snapshot(), latency=latency, usage=usage), graphs, {})
 
 
 def _named(graphs: list[Graph], wanted: Sequence[str], where: str) -> list[Graph]:
@@ -112,6 +115,14 @@ async def _operators_latency(api: Api, namespace: str) -> Latency:
             f"warning: the operator's round trips are not used (--operator-namespace): {error}"
         )
         return Latency()
+
+
+async def _usage(api: Api, snapshot: Snapshot) -> Usage:
+    try:
+        return await read_usage(api, snapshot)
+    except ApiError as error:
+        complain(f"warning: pods are sized by their requests alone: {error}")
+        return {}
 
 
 async def _measured(inputs: Inputs, request: Request) -> Inputs:

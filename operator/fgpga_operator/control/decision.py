@@ -11,7 +11,7 @@ from fgpga_operator.scene.members import UnplannableError
 from fgpga_operator.scene.scene import Scene
 from fgpga_operator.scene.steadying import with_reading
 from fgpga_operator.snapshot.cluster import Snapshot
-from fgpga_operator.snapshot.objects import Graph
+from fgpga_operator.snapshot.graph import Graph
 from fgpga_operator.steps import moves, pods_mode, workloads_mode
 from fgpga_operator.steps.holds import resting_verdict
 from fgpga_operator.steps.release import release_step

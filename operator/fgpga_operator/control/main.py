@@ -14,7 +14,7 @@ import kopf
 from fgpga.algorithms.driver import load_kernels
 from fgpga_operator.api import names
 from fgpga_operator.control.chores import Chores, attempt
-from fgpga_operator.control.measuring import LatencyReader, TrafficReader
+from fgpga_operator.control.measuring import LatencyReader, TrafficReader, UsageReader
 from fgpga_operator.control.placer import Placer
 from fgpga_operator.control.queue import GraphQueue
 from fgpga_operator.control.reconciler import Reconciler
@@ -78,6 +78,7 @@ class Operator:
         self._placer = Placer(api, leading, observer, self._roster, searches, self._metrics)
         self._latency = LatencyReader(leading, observer, settings.instruments)
         self._traffic = TrafficReader(observer, settings.instruments, self._queue.wake)
+        self._usage = UsageReader(api, observer, settings.instruments)
         self._graph_watch = GraphWatch(api, observer.mirror)
         self._queues = self._queue, self._placer.queue, self._traffic.queue
         listeners = self._roster, self._placer, self._traffic, Triggers(self._queue, searches)
@@ -116,6 +117,7 @@ class Operator:
         await asyncio.to_thread(load_kernels, "tuned")
         gc.freeze()  # or each full collection walks all of Numba while the webhook waits
         await attempt(self._maintain_gate)
+        await attempt(self._usage.refresh)
         chores.every(lambda: _CERTIFICATE_INTERVAL, self._maintain_gate)
         chores.every(self._latency_interval, self._read_latency)
         chores.every(lambda: self._settings.replan_interval, self._graph_watch.check)
@@ -142,6 +144,7 @@ class Operator:
         most_moves, ungated = self._settings.most_moves, self._settings.ungated_namespaces
         return {
             "latency": self._latency.latency,
+            "usage": self._usage.peaks.usage,
             "readings": self._traffic.readings,
             "installation": Installation(has_gate, most_moves, ungated),
         }
@@ -159,6 +162,7 @@ class Operator:
         return max(self._settings.instruments.latency_interval, paced)
 
     async def _replan(self) -> None:
+        await self._usage.refresh()
         self._queue.wake_all()
 
     async def _read_latency(self) -> None:

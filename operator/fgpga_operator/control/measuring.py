@@ -16,10 +16,12 @@ from fgpga_operator.latency.diktyo import read_topology
 from fgpga_operator.latency.goldpinger import read_goldpinger
 from fgpga_operator.latency.table import LatencyTable
 from fgpga_operator.observe.cluster import ClusterObserver
+from fgpga_operator.observe.usage import Peaks, read_usage
 from fgpga_operator.probe.peers import AgentDirectory
-from fgpga_operator.snapshot.cluster import Snapshot
+from fgpga_operator.snapshot.cluster import Record, Snapshot
+from fgpga_operator.snapshot.graph import Graph
 from fgpga_operator.snapshot.measured import Latency, Reading
-from fgpga_operator.snapshot.objects import Graph, GraphKey, Record
+from fgpga_operator.snapshot.objects import GraphKey
 from fgpga_operator.traffic.measure import read_graph
 from fgpga_operator.web.prometheus import Prometheus, PrometheusError
 
@@ -41,6 +43,7 @@ class Instruments:
     prometheus: Prometheus | None
     traffic_interval: float
     allow_custom_queries: bool
+    metrics_api: bool
 
     @property
     def measure_latency(self) -> bool:
@@ -136,6 +139,23 @@ class LatencyReader:
         if probes := instruments.probes:
             return await read_agents(probes.among(snapshot))
         return Latency()
+
+
+class UsageReader:
+    """Every replica reads, so that the peaks outlast a failover."""
+
+    def __init__(self, api: Api, observer: ClusterObserver, instruments: Instruments) -> None:
+        self._api, self._observer, self._is_on = api, observer, instruments.metrics_api
+        self.peaks = Peaks()
+
+    async def refresh(self) -> None:
+        snapshot = self._observer.snapshot()
+        try:
+            reading = await read_usage(self._api, snapshot) if self._is_on else {}
+        except ApiError as error:
+            _log.warning("Keeping the last usage of pods: %s", error)
+            return
+        await asyncio.to_thread(self.peaks.update, reading, time.monotonic(), snapshot.workloads)
 
 
 def _basis(record: Record | None) -> tuple[str, str] | None:

@@ -18,7 +18,8 @@ from fgpga_operator.planning.plan import Verdict
 from fgpga_operator.report.metrics import Metrics
 from fgpga_operator.scene.members import UnplannableError
 from fgpga_operator.scene.scene import Scene
-from fgpga_operator.snapshot.objects import GraphKey, Node, Pod, Record
+from fgpga_operator.snapshot.cluster import Record
+from fgpga_operator.snapshot.objects import GraphKey, Node, Pod
 from fgpga_operator.steps.slots import Assignment, assign
 
 _log = logging.getLogger(__name__)

@@ -18,7 +18,8 @@ from fgpga_operator.scene.members import UnplannableError
 from fgpga_operator.scene.scene import Scene
 from fgpga_operator.scene.steadying import with_reading
 from fgpga_operator.snapshot.cluster import Snapshot, may_change
-from fgpga_operator.snapshot.objects import Graph, GraphKey
+from fgpga_operator.snapshot.graph import Graph
+from fgpga_operator.snapshot.objects import GraphKey
 from fgpga_operator.steps.moves import leftovers
 from fgpga_operator.steps.step import Evict, Orphan
 

@@ -21,7 +21,8 @@ from fgpga_operator.planning.plan import Verdict
 from fgpga_operator.planning.problem import present, search_problem
 from fgpga_operator.report.metrics import Metrics
 from fgpga_operator.scene.scene import Scene
-from fgpga_operator.snapshot.objects import Graph, GraphKey
+from fgpga_operator.snapshot.graph import Graph
+from fgpga_operator.snapshot.objects import GraphKey
 
 _AT_ONCE, _AT_ONCE_IN_A_NAMESPACE = 3, 2
 _FAIR_TURN_SECONDS = 5.0

@@ -5,13 +5,13 @@ from collections import defaultdict
 from fgpga_operator.control.queue import GraphQueue
 from fgpga_operator.control.searches import Searches
 from fgpga_operator.gate.roster import same_spec
+from fgpga_operator.snapshot.cluster import Record
+from fgpga_operator.snapshot.graph import Graph
 from fgpga_operator.snapshot.objects import (
     Budget,
     Claim,
-    Graph,
     GraphKey,
     Pod,
-    Record,
     Service,
     Workload,
     WorkloadKey,

@@ -12,7 +12,8 @@ from fgpga_operator.planning.plan import Verdict
 from fgpga_operator.report import events
 from fgpga_operator.report.metrics import Metrics
 from fgpga_operator.snapshot.cluster import Snapshot
-from fgpga_operator.snapshot.objects import Graph, GraphKey
+from fgpga_operator.snapshot.graph import Graph
+from fgpga_operator.snapshot.objects import GraphKey
 from fgpga_operator.steps import moves
 from fgpga_operator.steps.release import marked_workloads
 from fgpga_operator.steps.step import Evict, HandBack, Orphan, Patch, Rank, Step

@@ -16,8 +16,8 @@ from fgpga_operator.observe.files.documents import parse_documents
 from fgpga_operator.observe.files.edge_lists import is_edge_list, parse_edge_list
 from fgpga_operator.observe.files.manifests import expand, objects_in, reading, record_of
 from fgpga_operator.observe.records.kinds import explain
-from fgpga_operator.snapshot.cluster import Snapshot, assemble
-from fgpga_operator.snapshot.objects import Record, Workload, WorkloadKey
+from fgpga_operator.snapshot.cluster import Record, Snapshot, assemble
+from fgpga_operator.snapshot.objects import Workload, WorkloadKey
 from fgpga_operator.traffic.matching import Credulous, Directory
 from fgpga_operator.traffic.rows import End
 

@@ -12,7 +12,8 @@ from fgpga_operator.kube.resources import path_of
 from fgpga_operator.latency import published
 from fgpga_operator.observe.mirror import Mirror
 from fgpga_operator.planning.plan import some
-from fgpga_operator.snapshot.objects import Graph, Node, Pod
+from fgpga_operator.snapshot.graph import Graph
+from fgpga_operator.snapshot.objects import Node, Pod
 
 _UPGRADE = "run `helm upgrade` with this version's chart"
 _RENEWAL_POLLS = 12

@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 
-from fgpga_operator.snapshot.cluster import owners_of
-from fgpga_operator.snapshot.objects import Graph, GraphKey, Namespace, Record, WorkloadKey
+from fgpga_operator.snapshot.cluster import Record, owners_of
+from fgpga_operator.snapshot.graph import Graph
+from fgpga_operator.snapshot.objects import GraphKey, Namespace, WorkloadKey
 
 
 class Roster:

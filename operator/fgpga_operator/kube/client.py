@@ -88,7 +88,7 @@ class Api:
             async with response:
                 if response.status >= 300:
                     await _parse("GET", path, response)
-                async for line in response.content:
+                async for line in _lines(response):
                     event = json.loads(line)
                     if event["type"] == "ERROR":
                         status = event["object"]
@@ -171,6 +171,17 @@ async def _parse(method: str, path: str, response: aiohttp.ClientResponse) -> An
     raise ApiError(
         f"{method} {path} got {response.status}: {cause}", response.status, _retry_after(response)
     )
+
+
+async def _lines(response: aiohttp.ClientResponse) -> AsyncIterator[bytes]:
+    """aiohttp limits a line's length, and JSON's escapes can make an object six times its size."""
+    begun: list[bytes] = []
+    async for chunk in response.content.iter_any():
+        *ends, rest = chunk.split(b"\n")
+        for end in ends:
+            yield b"".join((*begun, end))
+            begun = []
+        begun.append(rest)
 
 
 def _retry_after(response: aiohttp.ClientResponse) -> float:

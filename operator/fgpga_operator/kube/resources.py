@@ -26,9 +26,10 @@ _RESOURCES = {
     "CustomResourceDefinition": ("apiextensions.k8s.io", "customresourcedefinitions"),
     "SubjectAccessReview": ("authorization.k8s.io", "subjectaccessreviews"),
     "NetworkTopology": ("networktopology.diktyo.x-k8s.io", "networktopologies"),
+    "PodMetrics": ("metrics.k8s.io", "pods"),
     names.KIND: (names.GROUP, names.PLURAL),
 }
-_VERSIONS = {names.KIND: names.VERSION, "NetworkTopology": "v1alpha1"}
+_VERSIONS = {names.KIND: names.VERSION, "NetworkTopology": "v1alpha1", "PodMetrics": "v1beta1"}
 
 
 def group_of(kind: str) -> str:

@@ -10,7 +10,8 @@ from fgpga_operator.api import names
 from fgpga_operator.kube.client import Api, ApiError
 from fgpga_operator.kube.resources import path_of
 from fgpga_operator.observe.records.kinds import KINDS, MalformedObjectError, to_record
-from fgpga_operator.snapshot.objects import Pod, Record
+from fgpga_operator.snapshot.cluster import Record
+from fgpga_operator.snapshot.objects import Pod
 
 _log = logging.getLogger(__name__)
 
@@ -37,6 +38,7 @@ class Mirror:
         self._api, self._served = api, served
         self._heard_at: dict[str, float] = {}
         self._entries: dict[str, dict[tuple[str, str], _Entry]] = {kind: {} for kind in KINDS}
+        self._newest = dict.fromkeys(KINDS, 0)
         self._tombstones: dict[tuple[str, tuple[str, str]], float] = {}
         self.listeners: list[Listener] = []
         self.changes = 0
@@ -63,10 +65,11 @@ class Mirror:
         self, kind: str, namespace: str | None = None, node: str | None = None
     ) -> str:
         """List a kind, or its part in a namespace or on a node ("": none). Returns the version."""
-        listed, version = set(), ""
-        async for items, version in self._api.pages(  # noqa: B007
-            path_of(kind, namespace), **_query(kind, node)
-        ):
+        listed, version, newest = set(), "", self._newest[kind]
+        async for items, version in self._api.pages(path_of(kind, namespace), **_query(kind, node)):
+            if int(version) < newest:
+                self._forget_versions(kind)
+                newest = 0
             for count, body in enumerate(items, 1):
                 listed.add(_identify(body)[0])
                 self.note(kind, body)
@@ -96,7 +99,8 @@ class Mirror:
                 if not self._api_answers():
                     self._heard_at[kind] = time.monotonic()
                 _log.info("The watch on %s objects starts again: %s", kind, error)
-                version = None if error.status in (410, 504) else version
+                # A server that was away may be back from a backup, and would not say so.
+                version = None if error.status in (0, 410, 504) else version
                 backoff = min(2 * backoff, _LONGEST_BACKOFF_SECONDS)
             await asyncio.sleep(backoff)
 
@@ -112,9 +116,15 @@ class Mirror:
         entry = self._entries[kind].get(key)
         return entry.version if entry else 0
 
+    def _forget_versions(self, kind: str) -> None:
+        """A list is older than what was known before it only after etcd has been restored."""
+        self._entries[kind] = {key: _Entry(0, e.record) for key, e in self._entries[kind].items()}
+        self._newest[kind] = 0
+
     def _put(self, kind: str, key: tuple[str, str], entry: _Entry) -> None:
         _, before = self._entries[kind].get(key, (0, None))
         self._entries[kind][key] = entry
+        self._newest[kind] = max(self._newest[kind], entry.version)
         self._tombstones.pop((kind, key), None)
         if entry.record is None:
             self._bury(kind, key)

@@ -44,6 +44,8 @@ class Plan:
     """None until every component has a pod on a node."""
     after: Traffic
     pinned: Mapping[str, str]
+    outgrown: tuple[str, ...]
+    """The components that are sized by their usage, which is above their requests."""
     calls: tuple[CallCost, ...]
     """The costliest first."""
     bill: Bill | None

@@ -22,7 +22,8 @@ from fgpga_operator.planning.problem import present, search_problem
 from fgpga_operator.scene.members import UnplannableError
 from fgpga_operator.scene.scene import Scene
 from fgpga_operator.snapshot.cluster import Snapshot
-from fgpga_operator.snapshot.objects import Graph, GraphKey
+from fgpga_operator.snapshot.graph import Graph
+from fgpga_operator.snapshot.objects import GraphKey
 
 _ROUNDING_PERCENT = 1e-7
 _AMENDMENT_SECONDS = 0.4
@@ -121,6 +122,7 @@ def search(
         return Verdict(
             Reason.DOES_NOT_FIT,
             f"{error}. A node's room is maxNodeUtilization of its allocatable, less other pods; "
+            "a pod's size is its request, or its usage if that is more; "
             "selectors, taints, cordons and spread limit the nodes.",
         )
     except fgpga.ProblemError as error:
@@ -212,6 +214,7 @@ def _describe(scene: Scene, placement: Placement) -> Plan:
         before=before,
         after=after,
         pinned={member.name: member.pinned for member in scene.members if member.pinned},
+        outgrown=scene.outgrown,
         calls=_costliest_calls(scene, placement),
         bill=money.bill(scene, before, after),
         advice=money.routing_advice(scene, placement, after),

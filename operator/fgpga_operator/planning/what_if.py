@@ -12,7 +12,8 @@ from fgpga_operator.planning.pricing import call_costs, price
 from fgpga_operator.scene.members import UnplannableError
 from fgpga_operator.scene.scene import Scene
 from fgpga_operator.snapshot.cluster import Snapshot
-from fgpga_operator.snapshot.objects import Graph, GraphKey, Pod
+from fgpga_operator.snapshot.graph import Graph
+from fgpga_operator.snapshot.objects import GraphKey, Pod
 
 
 @dataclass(frozen=True)

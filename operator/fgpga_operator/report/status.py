@@ -6,7 +6,7 @@ from fgpga_operator.api.status import Condition, Progress, Reason, Status
 from fgpga_operator.planning import links
 from fgpga_operator.planning.plan import Plan, Verdict, some
 from fgpga_operator.snapshot.cluster import Snapshot
-from fgpga_operator.snapshot.objects import Graph
+from fgpga_operator.snapshot.graph import Graph
 
 _NOTHING_LEFT_TO_DO = (
     Reason.ON_PLAN,
@@ -28,7 +28,7 @@ def plan_status(
     snapshot: Snapshot, graph: Graph, plan: Plan, verdict: Verdict, progress: Progress
 ) -> Status:
     coverage, _ = links.coverage(snapshot)
-    found = Verdict(Reason.PLAN_FOUND, f"{summary(plan)} {latency_note(snapshot)}")
+    found = Verdict(Reason.PLAN_FOUND, " ".join((summary(plan), *basis_notes(snapshot, plan))))
     return Status(
         observed_generation=graph.generation,
         current_cost=plan.before and rounded(plan.before.cost),
@@ -75,7 +75,12 @@ def unready_status(graph: Graph, verdict: Verdict, progress: Progress, now: date
     return graph.status.model_copy(update=update)
 
 
-def latency_note(snapshot: Snapshot) -> str:
+def basis_notes(snapshot: Snapshot, plan: Plan) -> list[str]:
+    sizes = f"Sized by their usage, which is above their requests: {some(plan.outgrown)}."
+    return [_latency_note(snapshot), *[sizes] * bool(plan.outgrown)]
+
+
+def _latency_note(snapshot: Snapshot) -> str:
     pairs, nodes = links.coverage(snapshot)
     if pairs == 1:
         return "Latency is measured between all nodes."

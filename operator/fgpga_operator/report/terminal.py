@@ -13,7 +13,7 @@ from fgpga_operator.api.spec import Spec
 from fgpga_operator.planning.plan import Plan, Verdict
 from fgpga_operator.planning.pricing import Traffic
 from fgpga_operator.report.output import Preview
-from fgpga_operator.report.status import latency_note
+from fgpga_operator.report.status import basis_notes
 from fgpga_operator.report.text import figure, percent, printable
 from fgpga_operator.snapshot.cluster import Snapshot
 
@@ -77,7 +77,7 @@ def notes(snapshot: Snapshot, result: Preview, plan: Plan) -> list[str]:
     found += [c.message for c in result.status.conditions if c.type in _NOTED]
     if result.graph.spec and any(flow.guessed for flow in result.graph.spec.flows):
         found.append("Some weights are guesses.")
-    return [*found, latency_note(snapshot)]
+    return [*found, *basis_notes(snapshot, plan)]
 
 
 def cost_unit(spec: Spec) -> str:

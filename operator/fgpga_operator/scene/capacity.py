@@ -6,9 +6,10 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 import numpy as np
 
 from fgpga.problem import Floats
-from fgpga_operator.scene.member import Member
+from fgpga_operator.scene.member import Member, demand_of
 from fgpga_operator.snapshot.cluster import Snapshot
-from fgpga_operator.snapshot.objects import Graph, Resources, largest
+from fgpga_operator.snapshot.graph import Graph
+from fgpga_operator.snapshot.objects import Resources, largest
 
 
 class Ledger:
@@ -71,4 +72,4 @@ def _reservations(snapshot: Snapshot, graph: Graph) -> Iterator[tuple[str, Resou
                 for node, count in (
                     Counter(planned) - Counter(p.site for p in pods if p.site)
                 ).items():
-                    yield node, {**other.default_requests, **requests}, count
+                    yield node, demand_of(snapshot, other, workload, requests), count

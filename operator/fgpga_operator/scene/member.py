@@ -8,10 +8,10 @@ from functools import cached_property
 from fgpga_operator.api import names
 from fgpga_operator.api.spec import Component
 from fgpga_operator.snapshot.cluster import Snapshot
+from fgpga_operator.snapshot.graph import Graph
 from fgpga_operator.snapshot.objects import (
     FOREVER,
     Budget,
-    Graph,
     Pod,
     Resources,
     Service,
@@ -33,7 +33,7 @@ class Member:
     sample: Pod
     """What its next pod will look like."""
     demand: Resources
-    """The sample's requests, with the graph's defaults for what is not requested."""
+    """The sample's requests, else the graph's defaults, or what a replica uses if that is more."""
     services: tuple[Service, ...]
     budgets: tuple[Budget, ...]
     surges: bool
@@ -101,11 +101,17 @@ def join(snapshot: Snapshot, graph: Graph, component: Component, workload: Workl
         leaving=(*(pod for pod in sited if pod.terminating), *orphans[stand_ins:]),
         gated=tuple(pod for pod in everyone if pod.gated and not pod.terminating),
         sample=sample,
-        demand={**graph.default_requests, **sample.requests},
+        demand=demand_of(snapshot, graph, workload, sample.requests),
         services=services,
         budgets=budgets,
         surges=workload.surges and not needs_hash and all(c and c.shared for c in claims),
     )
+
+
+def demand_of(
+    snapshot: Snapshot, graph: Graph, workload: Workload, requests: Resources
+) -> Resources:
+    return largest({**graph.default_requests, **requests}, snapshot.usage.get(workload.key, {}))
 
 
 def _sample(snapshot: Snapshot, workload: Workload, pods: list[Pod]) -> Pod:

@@ -6,7 +6,8 @@ from fgpga_operator.api.status import Reason
 from fgpga_operator.scene.member import Member, join
 from fgpga_operator.scene.pins import pin
 from fgpga_operator.snapshot.cluster import Snapshot
-from fgpga_operator.snapshot.objects import Graph, WorkloadKey
+from fgpga_operator.snapshot.graph import Graph
+from fgpga_operator.snapshot.objects import WorkloadKey
 
 _MOST_NAMES = 5
 

@@ -9,7 +9,8 @@ from fgpga_operator.scene import storage
 from fgpga_operator.scene.caps import skew_cap
 from fgpga_operator.scene.member import Member
 from fgpga_operator.snapshot.cluster import Snapshot, may_change
-from fgpga_operator.snapshot.objects import Budget, Graph, Pod
+from fgpga_operator.snapshot.graph import Graph
+from fgpga_operator.snapshot.objects import Budget, Pod
 from fgpga_operator.snapshot.rules import selects
 
 _COUNTED_KEYS = (names.HOSTNAME_LABEL, names.ZONE_LABEL)

@@ -13,7 +13,7 @@ from fgpga_operator.scene.member import Member
 from fgpga_operator.scene.members import find_members
 from fgpga_operator.scene.scheduling import Occupancy
 from fgpga_operator.snapshot.cluster import Snapshot
-from fgpga_operator.snapshot.objects import Graph
+from fgpga_operator.snapshot.graph import Graph
 
 
 class Call(NamedTuple):
@@ -66,6 +66,11 @@ class Scene:
     @property
     def is_placed(self) -> bool:
         return len(self.current) == len(self.members)
+
+    @property
+    def outgrown(self) -> tuple[str, ...]:
+        defaults = self.graph.default_requests
+        return tuple(m.name for m in self.movable if m.demand != {**defaults, **m.sample.requests})
 
     @cached_property
     def calls_of(self) -> Mapping[str, list[Call]]:

@@ -6,8 +6,9 @@ from datetime import timedelta
 from fgpga_operator.api.spec import seconds
 from fgpga_operator.api.status import MeasuredFlow, MeasuredTraffic, MeasuredWorkload, Reason
 from fgpga_operator.snapshot.cluster import Snapshot
+from fgpga_operator.snapshot.graph import Graph
 from fgpga_operator.snapshot.measured import Edges, Reading
-from fgpga_operator.snapshot.objects import Graph, WorkloadKey
+from fgpga_operator.snapshot.objects import WorkloadKey
 
 MOST_FLOWS = 3000
 """The heaviest are kept, so that status stays within etcd's limit."""

@@ -6,19 +6,19 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from fgpga_operator.api import names
-from fgpga_operator.snapshot.measured import Latency, Reading
+from fgpga_operator.snapshot.graph import Graph
+from fgpga_operator.snapshot.measured import Latency, Reading, Usage
 from fgpga_operator.snapshot.objects import (
     Budget,
     Claim,
-    Graph,
     GraphKey,
     Namespace,
     Node,
     Pod,
-    Record,
+    PodUsage,
     Resources,
     RuntimeClass,
     Service,
@@ -27,6 +27,20 @@ from fgpga_operator.snapshot.objects import (
     WorkloadKey,
 )
 from fgpga_operator.snapshot.rules import PodTerm, selects
+
+Record: TypeAlias = (
+    Node
+    | Pod
+    | PodUsage
+    | Workload
+    | Service
+    | Budget
+    | Claim
+    | Volume
+    | RuntimeClass
+    | Namespace
+    | Graph
+)
 
 _UNMEASURED = Latency()
 _Key = TypeVar("_Key", bound=Hashable)
@@ -58,6 +72,7 @@ class Snapshot:
     namespaces: Mapping[str, Namespace]
     latency: Latency = _UNMEASURED
     readings: Mapping[GraphKey, Reading] = field(default_factory=dict)
+    usage: Usage = field(default_factory=dict)
     installation: Installation = field(default_factory=Installation)
     is_hypothetical: bool = False
     """Then no pod is on its way, so the plan must place all that are missing."""

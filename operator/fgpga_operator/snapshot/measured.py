@@ -7,7 +7,7 @@ from types import MappingProxyType
 from typing import NamedTuple, TypeAlias
 
 from fgpga_operator.api.status import Reason
-from fgpga_operator.snapshot.objects import WorkloadKey
+from fgpga_operator.snapshot.objects import Resources, WorkloadKey
 
 Pair: TypeAlias = tuple[str, str]
 """Two names in sorted order."""
@@ -15,6 +15,8 @@ RoundTrips: TypeAlias = Mapping[Pair, float]
 """In milliseconds."""
 Edges: TypeAlias = Mapping[tuple[WorkloadKey, WorkloadKey], float]
 """Traffic per second from a caller to a callee."""
+Usage: TypeAlias = Mapping[WorkloadKey, Resources]
+"""What one replica uses."""
 
 
 def pair(a: str, b: str) -> Pair:

@@ -9,7 +9,7 @@ from fgpga_operator.api.status import Progress, Reason
 from fgpga_operator.planning.plan import Plan, Verdict
 from fgpga_operator.scene.scene import Scene
 from fgpga_operator.snapshot.cluster import Snapshot
-from fgpga_operator.snapshot.objects import Graph
+from fgpga_operator.snapshot.graph import Graph
 from fgpga_operator.steps.rollouts import patience, unfinished_rollout
 from fgpga_operator.steps.step import Step
 

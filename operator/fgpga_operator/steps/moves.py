@@ -7,7 +7,8 @@ from fgpga_operator.api.status import Failure, MoveRecord, Progress, Reason
 from fgpga_operator.planning.plan import Verdict
 from fgpga_operator.scene.pins import protection
 from fgpga_operator.snapshot.cluster import Snapshot
-from fgpga_operator.snapshot.objects import Graph, GraphKey, Pod, Workload, WorkloadKey
+from fgpga_operator.snapshot.graph import Graph
+from fgpga_operator.snapshot.objects import GraphKey, Pod, Workload, WorkloadKey
 from fgpga_operator.steps.holds import moment
 from fgpga_operator.steps.step import Evict, HandBack, Rank, Step
 

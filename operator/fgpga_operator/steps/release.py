@@ -5,7 +5,8 @@ from collections.abc import Collection
 from fgpga_operator.api.status import Reason
 from fgpga_operator.planning.plan import Verdict
 from fgpga_operator.snapshot.cluster import Snapshot, may_change
-from fgpga_operator.snapshot.objects import Graph, Workload, WorkloadKey
+from fgpga_operator.snapshot.graph import Graph
+from fgpga_operator.snapshot.objects import Workload, WorkloadKey
 from fgpga_operator.steps.rollouts import patience, recording, unfinished_rollout
 from fgpga_operator.steps.step import Patch, Step
 

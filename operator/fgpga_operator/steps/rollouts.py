@@ -4,7 +4,8 @@ from datetime import timedelta
 
 from fgpga_operator.api.status import Progress, Rollout
 from fgpga_operator.snapshot.cluster import Snapshot
-from fgpga_operator.snapshot.objects import Graph, Workload, WorkloadKey
+from fgpga_operator.snapshot.graph import Graph
+from fgpga_operator.snapshot.objects import Workload, WorkloadKey
 
 _STALLED_AFTER = timedelta(minutes=10)
 

@@ -6,8 +6,8 @@ from collections.abc import Collection
 from fgpga_operator.api.spec import TrafficSource, seconds
 from fgpga_operator.api.status import Reason
 from fgpga_operator.snapshot.cluster import Snapshot, may_change
+from fgpga_operator.snapshot.graph import Graph
 from fgpga_operator.snapshot.measured import Reading
-from fgpga_operator.snapshot.objects import Graph
 from fgpga_operator.traffic.matching import Credulous, Directory, add_up
 from fgpga_operator.traffic.presets import PRESETS, custom
 from fgpga_operator.traffic.rows import Asker, Row

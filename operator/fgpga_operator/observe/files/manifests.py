@@ -3,6 +3,7 @@
 import contextlib
 import reprlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -12,9 +13,11 @@ from fgpga.text import read_text
 from fgpga_operator.api import names
 from fgpga_operator.kube.resources import group_of
 from fgpga_operator.observe.files.documents import documents_in
-from fgpga_operator.observe.records.kinds import KINDS, to_record
-from fgpga_operator.snapshot.cluster import Snapshot, assemble
-from fgpga_operator.snapshot.objects import Graph, GraphKey, Node, Record, Workload
+from fgpga_operator.observe.records.kinds import KINDS, USAGE_KIND, to_record
+from fgpga_operator.observe.usage import per_replica
+from fgpga_operator.snapshot.cluster import Record, Snapshot, assemble
+from fgpga_operator.snapshot.graph import Graph
+from fgpga_operator.snapshot.objects import GraphKey, Node, Workload
 
 _SUFFIXES = (".yaml", ".yml", ".json")
 _GRAPH_FIELDS = ("apiVersion", "kind", "metadata", "spec", "status")
@@ -42,7 +45,9 @@ def read_snapshot(
                             f"also defined in {earlier_source}"
                         )
     sources = {record.key: source for record, source in found.values() if isinstance(record, Graph)}
-    return assemble((record for record, _ in found.values()), datetime.now(UTC)), sources
+    records = [record for record, _ in found.values()]
+    snapshot = assemble(records, datetime.now(UTC))
+    return replace(snapshot, usage=per_replica(snapshot, records)), sources
 
 
 @contextlib.contextmanager
@@ -124,10 +129,10 @@ def _is_read(kind: str, body: dict[str, Any]) -> bool:
     api_version = body.get("apiVersion")
     if not isinstance(api_version, str | None):
         raise ValueError(f"apiVersion: expected a string, got {reprlib.repr(api_version)}")
-    expected = group_of(kind) if kind in KINDS else None
+    expected = group_of(kind) if kind in (*KINDS, USAGE_KIND) else None
     group = api_version.rpartition("/")[0] if api_version else expected
     if kind != names.KIND and group != names.GROUP:
-        return kind in KINDS and group == expected
+        return expected is not None and group == expected
     if kind != names.KIND:
         raise ValueError(f"kind: {names.GROUP} has only {names.KIND}")
     if api_version != names.API_VERSION:

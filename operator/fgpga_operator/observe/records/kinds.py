@@ -10,9 +10,13 @@ from fgpga_operator.api import names
 from fgpga_operator.api.spec import Spec
 from fgpga_operator.api.status import Status
 from fgpga_operator.observe.records import surroundings, wire
-from fgpga_operator.observe.records.pods import pod_record
+from fgpga_operator.observe.records.pods import pod_record, usage_record
 from fgpga_operator.observe.records.workloads import workload_record
-from fgpga_operator.snapshot.objects import Graph, GraphKey, Record, Workload, WorkloadKey
+from fgpga_operator.snapshot.cluster import Record
+from fgpga_operator.snapshot.graph import Graph
+from fgpga_operator.snapshot.objects import GraphKey, Workload, WorkloadKey
+
+USAGE_KIND = "PodMetrics"
 
 _MOST_ERRORS = 5
 _PLAIN_WORDS = {
@@ -99,7 +103,8 @@ _READERS: dict[str, tuple[Any, Callable[[Any, str], Record | None]]] = {
     "Deployment": (wire.Workload, _workload("Deployment")),
     "StatefulSet": (wire.Workload, _workload("StatefulSet")),
     "Pod": (wire.Pod, pod_record),
+    USAGE_KIND: (wire.PodMetrics, usage_record),
 }
-KINDS = tuple(_READERS)
-"""The kinds that are read, in the order to list them in: once a rollout is seen to be complete,
+KINDS = tuple(kind for kind in _READERS if kind != USAGE_KIND)
+"""The kinds that are watched, in the order to list them in: once a rollout is seen to be complete,
 its pods must be seen too."""

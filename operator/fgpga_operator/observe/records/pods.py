@@ -7,7 +7,7 @@ from fgpga_operator.observe.records import wire
 from fgpga_operator.observe.records.opt_outs import opt_out
 from fgpga_operator.observe.records.requests import effective_requests
 from fgpga_operator.observe.records.rules import pod_rules
-from fgpga_operator.snapshot.objects import GraphKey, Pod, WorkloadKey
+from fgpga_operator.snapshot.objects import GraphKey, Pod, PodUsage, WorkloadKey
 
 
 def pod_record(pod: wire.Pod, namespace: str) -> Pod | None:
@@ -50,6 +50,12 @@ def pod_record(pod: wire.Pod, namespace: str) -> Pod | None:
         ranked_by=graph_in(names.RANKED_BY_ANNOTATION),
         deletion_cost=text(names.DELETION_COST_ANNOTATION),
     )
+
+
+def usage_record(metrics: wire.PodMetrics, namespace: str) -> PodUsage:
+    used = [container.usage for container in metrics.containers]
+    amounts = {name: sum(each.get(name, 0.0) for each in used) for name in ("cpu", "memory")}
+    return PodUsage(namespace, metrics.metadata.name, amounts, metrics.timestamp)
 
 
 def template_record(template: wire.Template, key: WorkloadKey) -> Pod:

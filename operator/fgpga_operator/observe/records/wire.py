@@ -214,6 +214,16 @@ class Pod(KubernetesModel):
     status: PodStatus = PodStatus()
 
 
+class ContainerMetrics(KubernetesModel):
+    usage: Amounts = Field(default_factory=dict)
+
+
+class PodMetrics(KubernetesModel):
+    metadata: Metadata
+    timestamp: AwareDatetime | None = None
+    containers: tuple[ContainerMetrics, ...] = ()
+
+
 class NodeSpec(KubernetesModel):
     unschedulable: bool = False
     taints: tuple[Taint, ...] = ()
