@@ -265,7 +265,9 @@ class Trial:
             return is_idle and ready["reason"] in ("OnPlan", *_HELD_BACK) and ready["reason"]
 
         self._wait_for_pods()
-        reason = wait_until(resting, f"the graph in {self.app.namespace} to rest", seconds=120)
+        # Kubernetes may hold an eviction against a budget for two minutes, if a StatefulSet's pod
+        # is back under its name before the disruption controller has seen it go.
+        reason = wait_until(resting, f"the graph in {self.app.namespace} to rest", seconds=200)
         self._wait_for_pods()
         return reason
 

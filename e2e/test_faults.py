@@ -93,4 +93,5 @@ def test_kopf_leaves_no_marks_and_keeps_other_operators_finalizers(trial):
 
     assert stored["metadata"].pop("finalizers") == theirs["metadata"]["finalizers"]
     del stored["metadata"]["annotations"]["kubectl.kubernetes.io/last-applied-configuration"]
-    assert "kopf" not in json.dumps([stored, trial.app.workloads()])
+    managers = [entry["manager"] for entry in stored["metadata"].pop("managedFields")]
+    assert "kopf" not in json.dumps([stored, managers, trial.app.workloads()])

@@ -11,7 +11,7 @@ from fgpga_operator.planning.pricing import Tariff
 from fgpga_operator.scene.limits import Limiter
 from fgpga_operator.scene.member import Member
 from fgpga_operator.scene.scene import Scene
-from fgpga_operator.scene.scheduling import Judge
+from fgpga_operator.scene.scheduling import Judge, Occupancy
 from fgpga_operator.snapshot.objects import Node, Pod
 from fgpga_operator.steps.itinerary import expected_occupancy
 from fgpga_operator.steps.moves import count_on
@@ -27,15 +27,15 @@ def assign(scene: Scene, placement: Placement, impatient: Collection[str]) -> It
     """A pod whose slots cannot take it yet is left gated, unless its UID is in `impatient`."""
     waiting = [member for member in scene.members if member.gated and member.steered]
     expected = expected_occupancy(scene.snapshot, but={m.workload.key for m in waiting})
-    # The scheduler does not count a pod towards affinity or spread until it is bound.
-    bound = expected.without(pod for m in scene.members for pod in m.pods if not pod.node)
+    unbound = [pod for member in scene.members for pod in member.pods if not pod.node]
+    bound = expected.without(unbound)
     for member in waiting:
         siblings = [pod for pod in member.pods if pod.is_replica]
         for pod in sorted(member.gated, key=lambda pod: pod.name):
             taken = Counter(p.site or "" for p in siblings if _is_same_revision(p, pod))
             slots = _slots(scene, member, placement.get(member.name, {}), taken, siblings)
             judge, is_impatient = expected.judge(pod), pod.uid in impatient
-            judge_now = judge if is_impatient else bound.judge(pod, room=False)
+            judge_now = judge if is_impatient else _in_any_order(scene, bound, unbound, pod)
             node = next((n for n in slots if not judge(n) and not judge_now(n)), None)
             if node is None and slots and not is_impatient:
                 continue
@@ -44,8 +44,27 @@ def assign(scene: Scene, placement: Placement, impatient: Collection[str]) -> It
                 continue
             if node:
                 siblings.append(replace(pod, node=node.name))
+                unbound.append(siblings[-1])
                 expected = expected.with_pods(siblings[-1])
             yield Assignment(pod, node)
+
+
+def _in_any_order(scene: Scene, bound: Occupancy, unbound: Sequence[Pod], pod: Pod) -> Judge:
+    """Pods that were let through may be bound before this one or after it.
+
+    Affinity is at its worst if none of them is, and spread if only those of the same domain are.
+    """
+    nodes, first = scene.snapshot.nodes, bound.judge(pod, room=False)
+
+    def reason(node: Node) -> str | None:
+        for key in {spread.term.topology_key for spread in pod.rules.spread}:
+            here = node.labels.get(key)
+            rivals = [replace(p) for p in unbound if nodes[p.site or ""].labels.get(key) == here]
+            if rivals and (found := bound.with_pods(*rivals).judge(pod, room=False)(node)):
+                return found
+        return first(node)
+
+    return reason
 
 
 def _is_same_revision(a: Pod, b: Pod) -> bool:

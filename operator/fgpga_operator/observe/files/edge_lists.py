@@ -57,6 +57,8 @@ def parse_edge_list(text: str) -> EdgeList:
     """Raises ValueError with the line and the cause."""
     delimiter, rows = _best_split(text)
     used = sorted({k for _, cells in rows for k, cell in enumerate(cells) if cell})
+    if len(used) == 2:  # then an empty column between them is a missing name
+        used = list(range(used[0], used[1] + 1))
     rows = [(line, [cells[k] for k in used if k < len(cells)] or [""]) for line, cells in rows]
     start, columns, heading = _find_header(rows)
     body = [(line, cells) for line, cells in rows[start:] if cells[0].lower() != "total"]
