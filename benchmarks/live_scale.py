@@ -32,7 +32,6 @@ _OURS = {
     "pods",
     "deployments",
     "statefulsets",
-    "events",
     "configmaps",
     "secrets",
 }
@@ -75,7 +74,8 @@ def peak_mebibytes(cluster):
 
 def writes(cluster):
     counts = _WRITES.findall(cluster.kubectl("get", "--raw=/metrics").stdout)
-    return int(sum(float(count) for resource, count in counts if resource in _OURS))
+    events = cluster.read("/api/v1/events?fieldSelector=source=fgpga")["items"]
+    return len(events) + int(sum(float(count) for resource, count in counts if resource in _OURS))
 
 
 def cpu_until_calm(cluster):

@@ -10,6 +10,9 @@ from pathlib import Path
 from e2e.harness.cluster import ROOT
 from e2e.harness.processes import HarnessError, free_ports, wait_until
 
+# Ten times a kubelet's, or a thousand nodes' heartbeats would take half a core.
+_NODE_LEASE_SECONDS = 400
+
 
 def node(name, zone):
     size = {"cpu": "4", "memory": "16Gi", "pods": "110"}
@@ -30,16 +33,17 @@ def start(cluster, api_address):
     _prepare_folder(cluster.folder, api_address)
     _start_api_server(cluster, api_address)
     binaries, kubeconfig = cluster.folder / "bin", f"--kubeconfig={cluster.kubeconfig}"
-    for name in "kube-controller-manager", "kube-scheduler":
+    patience = f"--node-monitor-grace-period={2 * _NODE_LEASE_SECONDS}s"
+    for name, *own in ("kube-controller-manager", patience), ("kube-scheduler",):
         flags = "--leader-elect=false --secure-port=0 --kube-api-qps=200 --kube-api-burst=400"
-        cluster.processes.start(name, binaries / name, kubeconfig, *flags.split())
+        cluster.processes.start(name, binaries / name, kubeconfig, *flags.split(), *own)
     cluster.processes.start(
         "kwok",
         binaries / "kwok",
         kubeconfig,
         f"--config={Path(__file__).with_name('stages.yaml')}",
         "--manage-all-nodes",
-        "--node-lease-duration-seconds=40",
+        f"--node-lease-duration-seconds={_NODE_LEASE_SECONDS}",
         "--cidr=127.16.0.1/12",
         "--node-ip=127.0.0.1",
         KWOK_WORKDIR=str(cluster.folder / "home"),

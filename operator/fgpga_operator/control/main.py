@@ -33,7 +33,7 @@ from fgpga_operator.observe.cluster import ClusterObserver
 from fgpga_operator.report.metrics import Metrics
 from fgpga_operator.snapshot.cluster import Installation
 from fgpga_operator.snapshot.objects import WorkloadKey
-from fgpga_operator.web.server import listen, serve
+from fgpga_operator.web.server import listen_apart, serve
 
 _log = logging.getLogger(__name__)
 
@@ -74,8 +74,9 @@ class Operator:
 
         self._roster, searches = Roster(settings.ungated_namespaces), Searches(self._metrics)
         writer = Writer(leading, self._metrics)
-        self._queue = GraphQueue(Reconciler(observer, searches, writer, self._check_gate).reconcile)
         self._placer = Placer(api, leading, observer, self._roster, searches, self._metrics)
+        reconciler = Reconciler(observer, searches, writer, self._check_gate, self._placer.clear_of)
+        self._queue = GraphQueue(reconciler.reconcile)
         self._latency = LatencyReader(leading, observer, settings.instruments)
         self._traffic = TrafficReader(observer, settings.instruments, self._queue.wake)
         self._usage = UsageReader(api, observer, settings.instruments)
@@ -191,7 +192,8 @@ class Operator:
         async with contextlib.AsyncExitStack() as stack:
             if self._registration and (hook := self._settings.webhook):
                 app, tls = admission.application(self._is_steered), self._registration.tls
-                await stack.enter_async_context(listen(app, self._settings.address, hook.port, tls))
+                server = listen_apart(app, self._settings.address, hook.port, tls)
+                await stack.enter_async_context(server)
             yield
 
     @contextlib.asynccontextmanager

@@ -3,7 +3,8 @@
 import asyncio
 import logging
 import time
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Mapping
+from functools import partial
 
 from fgpga import Placement
 from fgpga_operator.api.names import STALE_GATE_SECONDS
@@ -20,7 +21,7 @@ from fgpga_operator.scene.members import UnplannableError
 from fgpga_operator.scene.scene import Scene
 from fgpga_operator.snapshot.cluster import Record
 from fgpga_operator.snapshot.objects import GraphKey, Node, Pod
-from fgpga_operator.steps.slots import Assignment, assign
+from fgpga_operator.steps.slots import Assignment, assign, with_promises
 
 _log = logging.getLogger(__name__)
 
@@ -30,7 +31,7 @@ PATIENCE_SECONDS = 3.0
 _UNCLAIMED_SECONDS = 1.0
 _GATHER_SECONDS = 0.03
 _RETRY_SECONDS = 0.1
-_WRITES_AT_ONCE = 16
+_WRITES_AT_ONCE = 48
 
 
 class Placer:
@@ -47,6 +48,9 @@ class Placer:
         self._leading, self._searches, self._metrics = leading, searches, metrics
         # Ages are by our own clock, which cannot disagree with the API server's.
         self._gated: dict[str, tuple[float, Pod]] = {}
+        self._promised: dict[str, Node | None] = {}
+        """The nodes of the pods whose gates are being lifted, by UID."""
+        # One graph at a time, so that each sees the room that the others have promised.
         self._assigning = asyncio.Lock()
         self._writes = asyncio.Semaphore(_WRITES_AT_ONCE)
         self.queue = GraphQueue(self._place, _GATHER_SECONDS)
@@ -73,58 +77,82 @@ class Placer:
     async def lift_stale_gates(self, older_than: float = STALE_GATE_SECONDS) -> None:
         """Needs no plan, no solver and no leadership."""
         now = time.monotonic()
-        await self._lift(
+        stale = [
             Assignment(pod, None)
             for since, pod in self._gated.values()
             if now - since >= older_than
             or (now - since >= _UNCLAIMED_SECONDS and not self._roster.steering(pod.controller))
-        )
+        ]
+        await asyncio.gather(*map(self._lift, stale))
+
+    async def clear_of(self, key: GraphKey) -> None:
+        """Lets a graph's waiting pods go before work that can wait, for a few seconds at most."""
+        await self.queue.rest_of(key, STALE_GATE_SECONDS)
+
+    def _waiting(self, key: GraphKey) -> list[tuple[float, Pod]]:
+        return [e for e in self._gated.values() if self._roster.steering(e[1].controller) == key]
 
     def _longest_wait(self) -> float:
         now = time.monotonic()
         return max((now - since for since, _ in list(self._gated.values())), default=0.0)
 
-    async def _place(self, key: GraphKey) -> float | None:
-        waiting = [e for e in self._gated.values() if self._roster.steering(e[1].controller) == key]
-        if not waiting:
-            return None
-        now = time.monotonic()
-        impatient = {pod.uid for since, pod in waiting if now - since >= PATIENCE_SECONDS}
+    async def _place(self, key: GraphKey) -> None:
+        """In rounds, each of which starts without waiting for the last one's writes."""
+        async with asyncio.TaskGroup() as writes:
+            while waiting := self._waiting(key):
+                if any(pod.uid not in self._promised for _, pod in waiting):
+                    for assignment in await self._round(key):
+                        write = writes.create_task(self._lift(assignment))
+                        write.add_done_callback(partial(self._promised.pop, assignment.pod.uid))
+                await asyncio.sleep(_RETRY_SECONDS)
+
+    async def _round(self, key: GraphKey) -> list[Assignment]:
         try:
-            scene = await self._scene(key)
-            if scene is None or (not impatient and _is_being_installed(scene)):
-                return _RETRY_SECONDS
-            placement = await self._placement(scene)
-            async with self._assigning:
-                if self._observer.snapshot().pods is not scene.snapshot.pods:
-                    scene = await self._scene(key) or scene
-                await self._lift(await asyncio.to_thread(_assign, scene, placement, impatient))
+            found = await self._assign(key, None)
+            if isinstance(found, Scene):
+                # A search is slow, so other graphs go on meanwhile.
+                found = await self._assign(key, await self._searches.amendment(found))
         except UnplannableError:
-            await self._lift(Assignment(pod, None) for _, pod in waiting)
-        return _RETRY_SECONDS
+            pods = (pod for _, pod in self._waiting(key) if pod.uid not in self._promised)
+            return self._promise([Assignment(pod, None) for pod in pods])
+        assert not isinstance(found, Scene)
+        return found
 
-    async def _scene(self, key: GraphKey) -> Scene | None:
-        snapshot = self._observer.snapshot()
-        graph = snapshot.graphs.get(key)
-        return await asyncio.to_thread(Scene, snapshot, graph, partial=True) if graph else None
+    async def _assign(
+        self, key: GraphKey, amended: Placement | Verdict | None
+    ) -> list[Assignment] | Scene:
+        """Returns the scene if it needs an amendment and was given none."""
+        async with self._assigning:
+            snapshot, now = (
+                with_promises(self._observer.snapshot(), self._promised),
+                time.monotonic(),
+            )
+            impatient = {
+                p.uid for since, p in self._waiting(key) if now - since >= PATIENCE_SECONDS
+            }
+            if key not in snapshot.graphs:
+                return []
+            scene = await asyncio.to_thread(Scene, snapshot, snapshot.graphs[key], partial=True)
+            if not impatient and _is_being_installed(scene):
+                return []
+            known = self._searches.known_amendment(scene) if amended is None else amended
+            assignments = await asyncio.to_thread(_assignments, scene, known, impatient)
+            return scene if assignments is None else self._promise(assignments)
 
-    async def _placement(self, scene: Scene) -> Placement:
-        found = await asyncio.to_thread(planner.standing_plan, scene)
-        amended = found or await self._searches.amendment(scene)
-        return {} if isinstance(amended, Verdict) else scene.completed(amended)
+    def _promise(self, assignments: list[Assignment]) -> list[Assignment]:
+        self._promised |= {pod.uid: node for pod, node in assignments}
+        return assignments
 
-    async def _lift(self, assignments: Iterable[Assignment]) -> None:
-        async def lift(pod: Pod, node: Node | None) -> None:
-            try:
-                async with self._writes:
-                    await lift_gate(self._leading if node else self._api, pod, node)
-            except ApiError as error:
-                if error.status == 404:
-                    self._gated.pop(pod.uid, None)
-                else:
-                    _log.warning("%s/%s is still gated: %s", pod.namespace, pod.name, error)
-
-        await asyncio.gather(*(lift(*assignment) for assignment in list(assignments)))
+    async def _lift(self, assignment: Assignment) -> None:
+        pod, node = assignment
+        try:
+            async with self._writes:
+                await lift_gate(self._leading if node else self._api, pod, node)
+        except ApiError as error:
+            if error.status == 404:
+                self._gated.pop(pod.uid, None)
+            else:
+                _log.warning("%s/%s is still gated: %s", pod.namespace, pod.name, error)
 
 
 def _is_being_installed(scene: Scene) -> bool:
@@ -133,6 +161,16 @@ def _is_being_installed(scene: Scene) -> bool:
     return not is_whole and not any(member.gated and member.pods for member in scene.members)
 
 
-def _assign(scene: Scene, placement: Placement, impatient: Collection[str]) -> list[Assignment]:
+def _assignments(
+    scene: Scene, amended: Placement | Verdict | None, impatient: Collection[str]
+) -> list[Assignment] | None:
+    """None if there is no plan to go by yet."""
+    found = planner.standing_plan(scene)
+    if found is None and amended is None:
+        return None
+    placement = found or (amended if isinstance(amended, Mapping) else {})
     left_alone = (pod for member in scene.members if not member.steered for pod in member.gated)
-    return [*assign(scene, placement, impatient), *(Assignment(pod, None) for pod in left_alone)]
+    return [
+        *assign(scene, {**placement, **scene.fixed}, impatient),
+        *(Assignment(pod, None) for pod in left_alone),
+    ]

@@ -42,6 +42,11 @@ class GraphQueue:
         for key in self._alarms:
             self.wake(key)
 
+    async def rest_of(self, key: GraphKey, patience: float) -> None:
+        """Waits until there is no more to do for a graph, or for so many seconds."""
+        if task := self._tasks.get(key):
+            await asyncio.wait([task], timeout=patience)
+
     def resume(self) -> None:
         self._is_running = True
         self.wake_all()

@@ -37,9 +37,10 @@ class Reconciler:
         searches: Searches,
         writer: Writer,
         check_gate: Callable[[], Awaitable[object]],
+        gate_is_clear: Callable[[GraphKey], Awaitable[None]],
     ) -> None:
         self._observer, self._searches, self._writer = observer, searches, writer
-        self._check_gate = check_gate
+        self._check_gate, self._gate_is_clear = check_gate, gate_is_clear
         # Decisions are stored one at a time, so that each sees what the others reserve.
         self._adopting = asyncio.Lock()
         # Threads that plan share one interpreter, so more of them would only slow the webhook.
@@ -60,6 +61,7 @@ class Reconciler:
             raise
 
     async def _pass(self, key: GraphKey) -> float | None:
+        await self._gate_is_clear(key)
         await self._sweep(key)
         snapshot = self._observer.snapshot()
         graph = snapshot.graphs.get(key)

@@ -15,6 +15,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from fgpga import Placement
+from fgpga.cores import usable_cores
 from fgpga_operator.api.spec import seconds
 from fgpga_operator.planning import planner
 from fgpga_operator.planning.plan import Verdict
@@ -100,21 +101,19 @@ class Searches:
 
     async def amendment(self, scene: Scene) -> Placement | Verdict:
         """Pods are placed by it before it is stored, so both must get the same one."""
-        graph = scene.graph
-        basis = graph.uid, graph.generation, graph.status.placement
         async with self._amending:
-            last = self._amendments.get(graph.key)
-            is_current = last and last.basis == basis and time.monotonic() < last.good_until
-            if (
-                last
-                and is_current
-                and (isinstance(last.found, Verdict) or scene.accepts(last.found))
-            ):
-                return last.found
-            found = await asyncio.to_thread(planner.amend, scene)
-            lasts = _FAILURE_LASTS_SECONDS if isinstance(found, Verdict) else math.inf
-            self._amendments[graph.key] = _Amendment(basis, found, time.monotonic() + lasts)
+            if (found := self.known_amendment(scene)) is None:
+                last = self._last_amendment(scene.graph)
+                earlier = None if isinstance(last, Verdict) else last
+                found = await asyncio.to_thread(planner.amend, scene, earlier)
+                lasts = _FAILURE_LASTS_SECONDS if isinstance(found, Verdict) else math.inf
+                until = time.monotonic() + lasts
+                self._amendments[scene.graph.key] = _Amendment(_basis(scene.graph), found, until)
             return found
+
+    def known_amendment(self, scene: Scene) -> Placement | Verdict | None:
+        last = self._last_amendment(scene.graph)
+        return last if last is None or isinstance(last, Verdict) or scene.accepts(last) else None
 
     def due_in(self, key: GraphKey) -> float:
         """The seconds until a search that was put off may run."""
@@ -130,6 +129,11 @@ class Searches:
     def forget(self, key: GraphKey) -> None:
         for memory in self._last, self._due, self._amendments:
             memory.pop(key, None)
+
+    def _last_amendment(self, graph: Graph) -> Placement | Verdict | None:
+        last = self._amendments.get(graph.key)
+        is_current = last and last.basis == _basis(graph) and time.monotonic() < last.good_until
+        return last.found if last and is_current else None
 
     async def _can_wait(self, scene: Scene, last: _Last, inputs: _Inputs) -> bool:
         graphs = len(scene.snapshot.graphs)
@@ -147,10 +151,15 @@ class Searches:
         self, scene: Scene, inputs: _Inputs, running: _Running
     ) -> Placement | Verdict | None:
         key, solver = scene.graph.key, scene.spec.solver
+        # A search on every core would use up the container's share, and the webhook's with it.
+        threads = max(usable_cores() - 1, 1)
         async with self._tenants[key.namespace], self._turn():
             started = time.monotonic()
             search = asyncio.get_running_loop().run_in_executor(
-                self._threads, lambda: planner.search(search_problem(scene), solver, running.stop)
+                self._threads,
+                lambda: planner.search(
+                    search_problem(scene), solver, running.stop, threads=threads
+                ),
             )
             while not (await asyncio.wait([search], timeout=_POLL_SECONDS))[0]:
                 elapsed = time.monotonic() - started
@@ -176,6 +185,10 @@ class Searches:
             yield
         finally:
             self._turns.release()
+
+
+def _basis(graph: Graph) -> object:
+    return graph.uid, graph.generation, graph.status.placement
 
 
 def _inputs_of(scene: Scene) -> _Inputs:

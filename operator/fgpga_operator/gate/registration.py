@@ -28,7 +28,9 @@ class Registration:
         self._path, self._secret_path = path_of(KIND, name=name), path_of("Secret", namespace, name)
         self._serving: Credentials | None = None
         self._exists = False
-        self.tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+        # Handshakes run on another thread, so a context is replaced and never changed.
+        self.tls = self._context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+        self.tls.sni_callback = lambda client, *_: setattr(client, "context", self._context)
 
     @property
     def is_working(self) -> bool:
@@ -81,16 +83,15 @@ class Registration:
         await asyncio.sleep(_TRUST_SPREADS_SECONDS)
 
     def _serve(self, credentials: Credentials) -> None:
+        context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
         with tempfile.NamedTemporaryFile() as file:
             file.write(credentials.certificate + b"\n" + credentials.key)
             file.flush()
             try:
-                # On a spare context first, because a failed load spoils the one in use.
-                for context in ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), self.tls:
-                    context.load_cert_chain(file.name, password=b"")
+                context.load_cert_chain(file.name, password=b"")
             except ssl.SSLError:
                 raise ApiError("the webhook's Secret holds no usable certificate and key") from None
-        self._serving = credentials
+        self._serving, self._context = credentials, context
 
 
 def _host(client: dict[str, Any]) -> str:

@@ -9,6 +9,7 @@ from collections.abc import AsyncIterator, Callable, Iterator, Mapping
 from contextlib import asynccontextmanager, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
+from urllib.request import getproxies
 
 import aiohttp
 import yaml
@@ -16,7 +17,8 @@ from kubernetes.aio import config
 from kubernetes.aio.client.api_client import ApiClient
 from kubernetes.aio.client.configuration import Configuration
 
-_PAGE_SIZE = 500
+# Parsing a page holds the interpreter's lock, and so holds up the webhook.
+_PAGE_SIZE = 200
 _TIMEOUT_SECONDS = 30.0
 _WATCH_SECONDS = 240
 _THROTTLED_TRIES = 4
@@ -193,6 +195,8 @@ def _retry_after(response: aiohttp.ClientResponse) -> float:
 async def connect(context: str | None = None) -> AsyncIterator[Api]:
     configuration = Configuration()
     namespace = await _configure(configuration, context)
+    # Looking for a proxy anew would take a third of each request's time.
+    configuration.client_session_kwargs = {"trust_env": bool(getproxies().keys() - {"no"})}
     try:
         client = ApiClient(configuration)
     except OSError as error:

@@ -24,7 +24,7 @@ class ClusterObserver:
         """`measured` gives the snapshot's fields that do not come from objects."""
         self._api, self._measured = api, measured
         self.mirror = Mirror(api, served)
-        self._latest: tuple[int, Snapshot] | None = None
+        self._latest, self._changes = assemble((), datetime.now(UTC)), 0
 
     async def list_all(self, kinds: Iterable[str] = KINDS) -> dict[str, str]:
         """Returns the version to watch each kind from."""
@@ -33,12 +33,12 @@ class ClusterObserver:
     def snapshot(self) -> Snapshot:
         """As the watches have it, which may be a moment behind."""
         now, fields = datetime.now(UTC), self._measured()
-        if self._latest is None or self._latest[0] != self.mirror.changes:
-            snapshot = assemble(self.mirror.records(), now)
+        if self._changes == self.mirror.changes:
+            snapshot = copy.copy(self._latest)  # unlike a new one, a copy keeps its indexes
         else:
-            snapshot = copy.copy(self._latest[1])  # unlike a new one, a copy keeps its indexes
+            snapshot = assemble(self.mirror.records(), now, earlier_index=self._latest.latest_index)
         vars(snapshot).update(fields, taken_at=now)
-        self._latest = self.mirror.changes, snapshot
+        self._latest, self._changes = snapshot, self.mirror.changes
         return snapshot
 
     async def reread(

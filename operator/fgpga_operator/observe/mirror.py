@@ -1,6 +1,7 @@
 """A copy of the cluster as small records, kept current by lists, watches and our own writes."""
 
 import asyncio
+import itertools
 import logging
 import time
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -22,6 +23,7 @@ _UNFINISHED = "status.phase!=Succeeded,status.phase!=Failed"
 _LONGEST_BACKOFF_SECONDS = 5.0
 _TOMBSTONE_SECONDS = 600.0
 _DEAD_SECONDS = 300.0
+_OBJECTS_AT_A_STRETCH = 100
 _API_AWAY_SECONDS = 30.0
 
 
@@ -42,6 +44,7 @@ class Mirror:
         self._tombstones: dict[tuple[str, tuple[str, str]], float] = {}
         self.listeners: list[Listener] = []
         self.changes = 0
+        self._objects_read = itertools.count(1)
 
     def records(self, *kinds: str) -> Iterator[Record]:
         entries = (entry for kind in kinds or KINDS for entry in self._entries[kind].values())
@@ -70,11 +73,10 @@ class Mirror:
             if int(version) < newest:
                 self._forget_versions(kind)
                 newest = 0
-            for count, body in enumerate(items, 1):
+            for body in items:
                 listed.add(_identify(body)[0])
                 self.note(kind, body)
-                if count % 20 == 0:
-                    await asyncio.sleep(0)  # the webhook shares this event loop
+                await self._breathe()
         for key, (known, record) in list(self._entries[kind].items()):
             if record and namespace in (None, key[0]) and key not in listed:
                 in_scope = node is None or (isinstance(record, Pod) and (record.node or "") == node)
@@ -93,7 +95,7 @@ class Mirror:
                     self._heard_at[kind] = time.monotonic()
                     if event["type"] != "BOOKMARK":
                         self.note(kind, event["object"], gone=event["type"] == "DELETED")
-                        await asyncio.sleep(0)
+                        await self._breathe()
                 self._heard_at[kind] = time.monotonic()
             except ApiError as error:
                 if not self._api_answers():
@@ -108,6 +110,11 @@ class Mirror:
         """A restart cannot help while the API server is away, so that is no fault."""
         silent = (k for k, at in self._heard_at.items() if time.monotonic() - at > _DEAD_SECONDS)
         return [f"the watch on {kind} objects is dead" for kind in silent if self._api_answers()]
+
+    async def _breathe(self) -> None:
+        """A turn of the event loop after every object would make a watch fall behind in a burst."""
+        if next(self._objects_read) % _OBJECTS_AT_A_STRETCH == 0:
+            await asyncio.sleep(0)
 
     def _api_answers(self) -> bool:
         return time.monotonic() - self._api.answered_at < _API_AWAY_SECONDS

@@ -26,7 +26,7 @@ from fgpga_operator.snapshot.graph import Graph
 from fgpga_operator.snapshot.objects import GraphKey
 
 _ROUNDING_PERCENT = 1e-7
-_AMENDMENT_SECONDS = 0.4
+_FIRST_PLAN_SECONDS, _AMENDMENT_SECONDS = 0.4, 0.1
 
 
 def plan_in_turn(
@@ -77,13 +77,16 @@ def needs_amendment(scene: Scene) -> bool:
     return any(scene.graph.is_under_way or not member.is_steady for member in rescaled)
 
 
-def amend(scene: Scene) -> Placement | Verdict:
-    """A quick plan that changes as little as it can, for pods that are waiting at the gate."""
+def amend(scene: Scene, earlier: Placement | None = None) -> Placement | Verdict:
+    """A quick plan that changes as little as it can, for pods that are waiting at the gate.
+
+    `earlier` is an amendment that is not in status yet, but that pods may have followed.
+    """
     solver = scene.spec.solver
-    limit = min(seconds(solver.time_limit), _AMENDMENT_SECONDS)
-    quick = solver.model_copy(update={"time_limit": f"{limit:f}s", "algorithm": "tuned"})
-    bases: list[Placement | None] = [present(scene), None]
+    tries: list[tuple[Placement | None, float]]
+    tries = [(present(scene), _FIRST_PLAN_SECONDS), (None, _FIRST_PLAN_SECONDS)]
     if stored := _stored_plan(scene):
+        stored = earlier or stored
         still_allowed = {
             name: {node: n for node, n in stored.get(name, {}).items() if node in limits.allowed}
             for name, limits in scene.limits.items()
@@ -96,8 +99,10 @@ def amend(scene: Scene) -> Placement | Verdict:
             and sum(still_allowed[member.name].values()) != member.workload.replicas
             and not scene.graph.is_under_way
         }
-        bases.insert(0, still_allowed | shrunk)
-    for base in bases:
+        tries.insert(0, (still_allowed | shrunk, _AMENDMENT_SECONDS))
+    for base, most in tries:
+        limit = min(seconds(solver.time_limit), most)
+        quick = solver.model_copy(update={"time_limit": f"{limit:f}s", "algorithm": "tuned"})
         found = search(search_problem(scene, base), quick)
         if not isinstance(found, Verdict):
             break
@@ -109,6 +114,7 @@ def search(
     solver: Solver,
     stop: threading.Event | None = None,
     keep: Callable[[Solution], None] = lambda _: None,
+    threads: int | None = None,
 ) -> Placement | Verdict:
     try:
         solution = fgpga.solve(
@@ -117,6 +123,7 @@ def search(
             time_limit=seconds(solver.time_limit),
             seed=solver.seed,
             stop=stop,
+            threads=threads,
         )
     except fgpga.InfeasibleError as error:
         return Verdict(

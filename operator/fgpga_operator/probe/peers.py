@@ -49,7 +49,7 @@ class AgentDirectory(NamedTuple):
         wanted = {label.partition("=")[::2] for label in self.selector.split(",")}
         agents = {
             pod.node: pod.address
-            for pod in snapshot.pods_by_namespace.get(self.namespace, ())
+            for pod in snapshot.index.by_namespace.get(self.namespace, ())
             if pod.node and pod.address and not pod.terminating and pod.labels.items() >= wanted
         }
         return [Agent(node, address, self.port) for node, address in agents.items()]

@@ -19,7 +19,9 @@ class Ledger:
         self.resources = resources
         self.node_index = {name: index for index, name in enumerate(snapshot.nodes)}
         self.allocatable = self._rows([node.allocatable for node in snapshot.nodes.values()])
-        self.requested = self._rows(snapshot.requested.values())
+        self.requested = self._rows(
+            [snapshot.index.requested.get(name, {}) for name in snapshot.nodes]
+        )
 
     def _rows(self, amounts: Collection[Resources]) -> Floats:
         cells = [each.get(resource, 0.0) for each in amounts for resource in self.resources]
@@ -66,7 +68,7 @@ def _reservations(snapshot: Snapshot, graph: Graph) -> Iterator[tuple[str, Resou
             continue
         for key, component in other.components.items():
             planned, workload = status.placement.get(component.name), snapshot.workloads.get(key)
-            if planned and workload and planned != snapshot.sites.get(key):
+            if planned and workload and planned != snapshot.index.sites.get(key):
                 pods = [pod for pod in snapshot.pods_of(workload) if pod.is_replica]
                 requests = largest(*(pod.requests for pod in pods)) or workload.template.requests
                 for node, count in (

@@ -98,7 +98,7 @@ def _most_spare(snapshot: Snapshot, budget: Budget, member: Member) -> int:
     """How many pods the budget can spare when all are healthy."""
     if budget.min_available is None:
         return 1
-    pods = snapshot.pods_by_namespace.get(budget.namespace, ())
+    pods = snapshot.index.by_namespace.get(budget.namespace, ())
     selected = sum(pod.is_replica and selects(budget.selector, pod.labels) for pod in pods)
     expected, wanted = max(selected, member.workload.replicas), budget.min_available
     if isinstance(wanted, str):
@@ -112,7 +112,11 @@ def _ties(
     """Rules between pods that allowed nodes and caps cannot express if both ends move."""
     sample, several = member.sample, member.workload.replicas > 1
     followed = [
-        *(t for t, pods in snapshot.followers.items() if any(_is_other(p, member) for p in pods)),
+        *(
+            t
+            for t, pods in snapshot.index.followers.items()
+            if any(_is_other(p, member) for p in pods)
+        ),
         *(term for other in ruled for term in other.sample.rules.affinity),
     ]
     if any(snapshot.selects(term, sample) for term in followed):

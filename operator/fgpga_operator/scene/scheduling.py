@@ -86,7 +86,7 @@ class Occupancy:
         """Whether any pod's anti-affinity is to this one."""
         terms = (term for other in self._added for term in other.rules.anti_affinity)
         return any(
-            self._snapshot.selects(term, pod) for term in (*self._snapshot.repellers, *terms)
+            self._snapshot.selects(term, pod) for term in (*self._snapshot.index.repellers, *terms)
         )
 
     def judge(self, pod: Pod, room: bool = True) -> Judge:
@@ -118,7 +118,7 @@ class Occupancy:
 
     def _on(self, node: Node) -> Iterator[Pod]:
         added = (pod for pod in self._added if pod.site == node.name)
-        return self._present((*self._snapshot.pods_by_site.get(node.name, ()), *added))
+        return self._present((*self._snapshot.index.by_site.get(node.name, ()), *added))
 
     def _present(self, pods: Iterable[Pod]) -> Iterator[Pod]:
         nodes = self._snapshot.nodes
@@ -136,7 +136,7 @@ class Occupancy:
         """Anti-affinity works both ways."""
         snapshot = self._snapshot
         carried = [
-            *snapshot.repellers.items(),
+            *snapshot.index.repellers.items(),
             *((term, [other]) for other in self._added for term in other.rules.anti_affinity),
         ]
         conflicts = [

@@ -19,13 +19,13 @@ from fgpga_operator.snapshot.objects import (
     Node,
     Pod,
     PodUsage,
-    Resources,
     RuntimeClass,
     Service,
     Volume,
     Workload,
     WorkloadKey,
 )
+from fgpga_operator.snapshot.pod_index import PodIndex
 from fgpga_operator.snapshot.rules import PodTerm, selects
 
 Record: TypeAlias = (
@@ -76,6 +76,8 @@ class Snapshot:
     installation: Installation = field(default_factory=Installation)
     is_hypothetical: bool = False
     """Then no pod is on its way, so the plan must place all that are missing."""
+    earlier_index: PodIndex = field(default_factory=PodIndex, repr=False)
+    """Any other snapshot's. The more pods the two share, the less there is to index."""
 
     def with_graph(self, graph: Graph) -> "Snapshot":
         """Keeps the indexes of pods, which are slow to build."""
@@ -85,11 +87,11 @@ class Snapshot:
         return other
 
     def pods_of(self, workload: Workload) -> tuple[Pod, ...]:
-        if owned := self._pods_by_controller.get(workload.key):
+        if owned := self.index.by_controller.get(workload.key):
             return tuple(owned)
         # Pods in a hand-written file seldom have owner references. A live one without is bare.
         namespace, selector = workload.key.namespace, workload.selector
-        loose = self._pods_by_controller.get(namespace, [])
+        loose = self.index.by_controller.get(namespace, [])
         if loose and selector and selector[0].operator == "In":
             key, _, values = selector[0]
             loose = [p for v in set(values) for p in self._loose_pods.get((namespace, key, v), ())]
@@ -105,7 +107,7 @@ class Snapshot:
         if term not in self._selections:
             self._selections[term] = [
                 pod
-                for namespace, pods in self.pods_by_namespace.items()
+                for namespace, pods in self.index.by_namespace.items()
                 if self.covers(term, namespace)
                 for pod in pods
                 if selects(term.selector, pod.labels)
@@ -121,11 +123,20 @@ class Snapshot:
         return namespace in term.namespaces or selects(term.namespace_selector, labels)
 
     @cached_property
+    def index(self) -> PodIndex:
+        return self.earlier_index.updated(self.pods)
+
+    @property
+    def latest_index(self) -> PodIndex:
+        """Without building one."""
+        return self.index if "index" in vars(self) else self.earlier_index
+
+    @cached_property
     def peers(self) -> Mapping[WorkloadKey, Workload]:
         """The workloads, and stand-ins for other controllers, such as DaemonSets."""
         others = {
             key: Workload(key, len(pods), pods[0], unsteerable="it is no Deployment or StatefulSet")
-            for key, pods in self._pods_by_controller.items()
+            for key, pods in self.index.by_controller.items()
             if isinstance(key, WorkloadKey) and key not in self.workloads and key.kind != "Job"
         }
         return {**self.workloads, **others}
@@ -133,50 +144,6 @@ class Snapshot:
     @cached_property
     def owners(self) -> Mapping[WorkloadKey, Graph]:
         return owners_of(self.graphs.values(), self.namespaces)
-
-    @cached_property
-    def pods_by_namespace(self) -> Mapping[str, list[Pod]]:
-        return _grouped(self.pods, lambda pod: pod.namespace)
-
-    @cached_property
-    def pods_by_site(self) -> Mapping[str | None, list[Pod]]:
-        return _grouped(self.pods, lambda pod: pod.site)
-
-    @cached_property
-    def sites(self) -> Mapping[WorkloadKey, dict[str, int]]:
-        """How many replicas each workload has on each node."""
-        sites: defaultdict[WorkloadKey, dict[str, int]] = defaultdict(dict)
-        for pod in self.pods:
-            if pod.controller and (site := pod.site) and pod.is_replica:
-                counts = sites[pod.controller]
-                counts[site] = counts.get(site, 0) + 1
-        return dict(sites)
-
-    @cached_property
-    def marked(self) -> Mapping[GraphKey | None, list[Pod]]:
-        """The pods that each graph has orphaned or ranked."""
-        staying = (pod for pod in self.pods if not pod.terminating)
-        return _grouped(staying, lambda pod: pod.orphaned_by or pod.ranked_by)
-
-    @cached_property
-    def repellers(self) -> Mapping[PodTerm, list[Pod]]:
-        """Each term of required anti-affinity, with the pods that carry it."""
-        return _by_term(self.pods, lambda pod: pod.rules.anti_affinity)
-
-    @cached_property
-    def followers(self) -> Mapping[PodTerm, list[Pod]]:
-        """Each term of required affinity, with the pods that carry it."""
-        return _by_term(self.pods, lambda pod: pod.rules.affinity)
-
-    @cached_property
-    def requested(self) -> Mapping[str, Resources]:
-        """What the pods on each node request, and those nominated for it."""
-        totals: dict[str, dict[str, float]] = {name: {} for name in self.nodes}
-        for pod in self.pods:
-            if (total := totals.get(pod.site or "")) is not None:
-                for resource, amount in pod.requests.items():
-                    total[resource] = total.get(resource, 0.0) + amount
-        return totals
 
     @cached_property
     def _loose_pods(self) -> Mapping[tuple[str, str, str], list[Pod]]:
@@ -196,11 +163,6 @@ class Snapshot:
     @cached_property
     def _selections(self) -> dict[PodTerm, list[Pod]]:
         return {}
-
-    @cached_property
-    def _pods_by_controller(self) -> Mapping[WorkloadKey | str, list[Pod]]:
-        """Pods without a controller are listed under their namespace."""
-        return _grouped(self.pods, lambda pod: pod.controller or pod.namespace)
 
 
 def assemble(records: Iterable[Record], taken_at: datetime, **measured: Any) -> Snapshot:
@@ -243,13 +205,3 @@ def _grouped(items: Iterable[_Item], key: Callable[[_Item], _Key]) -> dict[_Key,
     for item in items:
         groups[key(item)].append(item)
     return dict(groups)
-
-
-def _by_term(
-    pods: Iterable[Pod], terms: Callable[[Pod], Iterable[PodTerm]]
-) -> dict[PodTerm, list[Pod]]:
-    carriers = defaultdict(list)
-    for pod in pods:
-        for term in terms(pod):
-            carriers[term].append(pod)
-    return dict(carriers)

@@ -30,7 +30,7 @@ def leftovers(snapshot: Snapshot, key: GraphKey) -> tuple[tuple[HandBack, ...], 
     graph = snapshot.graphs.get(key)
     moving = {move.uid for move in graph.progress.moves} if graph else set()
     orphans, ranks = [], []
-    for pod in snapshot.marked.get(key, ()):
+    for pod in snapshot.index.marked.get(key, ()):
         if pod.orphaned_by == key and pod.uid not in moving:
             orphans.append(HandBack(pod))
         elif pod.ranked_by == key and not (graph and _is_kept_by(graph, snapshot, pod)):

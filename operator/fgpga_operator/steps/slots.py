@@ -3,15 +3,17 @@
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 from fgpga import Placement
 from fgpga_operator.api import names
 from fgpga_operator.planning.pricing import Tariff
-from fgpga_operator.scene.limits import Limiter
+from fgpga_operator.scene.limits import Limiter, Limits
 from fgpga_operator.scene.member import Member
 from fgpga_operator.scene.scene import Scene
 from fgpga_operator.scene.scheduling import Judge, Occupancy
+from fgpga_operator.snapshot.cluster import Snapshot
 from fgpga_operator.snapshot.objects import Node, Pod
 from fgpga_operator.steps.itinerary import expected_occupancy
 from fgpga_operator.steps.moves import count_on
@@ -31,6 +33,7 @@ def assign(scene: Scene, placement: Placement, impatient: Collection[str]) -> It
     bound = expected.without(unbound)
     for member in waiting:
         siblings = [pod for pod in member.pods if pod.is_replica]
+        spares = _Spares(scene, member, placement)
         for pod in sorted(member.gated, key=lambda pod: pod.name):
             taken = Counter(p.site or "" for p in siblings if _is_same_revision(p, pod))
             slots = _slots(scene, member, placement.get(member.name, {}), taken, siblings)
@@ -39,7 +42,7 @@ def assign(scene: Scene, placement: Placement, impatient: Collection[str]) -> It
             node = next((n for n in slots if not judge(n) and not judge_now(n)), None)
             if node is None and slots and not is_impatient:
                 continue
-            node = node or _next_best(scene, member, placement, taken, judge)
+            node = node or spares.best(taken, judge)
             if not is_impatient and (node is None or judge_now(node)):
                 continue
             if node:
@@ -47,6 +50,19 @@ def assign(scene: Scene, placement: Placement, impatient: Collection[str]) -> It
                 unbound.append(siblings[-1])
                 expected = expected.with_pods(siblings[-1])
             yield Assignment(pod, node)
+
+
+def with_promises(snapshot: Snapshot, promised: Mapping[str, Node | None]) -> Snapshot:
+    """As it will be once the pods with these UIDs have been let through to their nodes."""
+
+    def let_through(pod: Pod) -> Pod:
+        name = node.name if (node := promised[pod.uid]) else None
+        return replace(pod, gated=False, nominated=name, planned_node=name or "")
+
+    if not promised:
+        return snapshot
+    pods = tuple(let_through(p) if p.gated and p.uid in promised else p for p in snapshot.pods)
+    return replace(snapshot, pods=pods, earlier_index=snapshot.latest_index)
 
 
 def _in_any_order(scene: Scene, bound: Occupancy, unbound: Sequence[Pod], pod: Pod) -> Judge:
@@ -90,19 +106,37 @@ def _slots(
     return sorted(free, key=lambda node: (in_zone[node.zone], taken[node.name], node.name))
 
 
-def _next_best(
-    scene: Scene, member: Member, placement: Placement, taken: Counter[str], judge: Judge
-) -> Node | None:
-    """The node nearest to the member's peers that can take a pod and keeps the graph's rules."""
-    snapshot = scene.snapshot
-    limits = scene.limits.get(member.name) or Limiter(
-        snapshot, scene.spec, scene.staying.without(member.pods)
-    ).limits_of(member)
-    peers = {**scene.current, **placement}
-    tariff = Tariff(scene, limits.allowed.union(*peers.values()))
-    pull = tariff.pull(member.name, peers)
-    kept = Counter({name: count for name, count in taken.items() if name in limits.allowed})
-    for name in sorted(limits.allowed, key=lambda name: (pull[tariff.index[name]], name)):
-        if limits.admit(snapshot, kept + Counter([name])) and not judge(snapshot.nodes[name]):
-            return snapshot.nodes[name]
-    return None
+class _Spares:
+    """Nodes for a member's pods that have no slot."""
+
+    def __init__(self, scene: Scene, member: Member, placement: Placement) -> None:
+        self._scene, self._member, self._placement = scene, member, placement
+
+    def best(self, taken: Counter[str], judge: Judge) -> Node | None:
+        """The nearest to the member's peers that can take a pod and keeps the graph's rules."""
+        snapshot, limits = self._scene.snapshot, self._limits
+        kept = Counter({name: count for name, count in taken.items() if name in limits.allowed})
+        in_zone = Counter(snapshot.nodes[name].zone for name in kept.elements())
+        for node in self._nearest_first:
+            is_open = (
+                kept[node.name] < limits.per_node
+                and in_zone[node.zone] < limits.per_zone[node.zone]
+            )
+            if is_open and not judge(node):
+                return node
+        return None
+
+    @cached_property
+    def _limits(self) -> Limits:
+        scene, member = self._scene, self._member
+        if member.name in scene.limits:
+            return scene.limits[member.name]
+        others = scene.staying.without(member.pods)
+        return Limiter(scene.snapshot, scene.spec, others).limits_of(member)
+
+    @cached_property
+    def _nearest_first(self) -> list[Node]:
+        peers, allowed = {**self._scene.current, **self._placement}, self._limits.allowed
+        tariff = Tariff(self._scene, allowed.union(*peers.values()))
+        order = tariff.pull(self._member.name, peers).argsort(kind="stable")
+        return [tariff.nodes[k] for k in order.tolist() if tariff.nodes[k].name in allowed]

@@ -1,7 +1,10 @@
 """Serves metrics and health checks."""
 
+import asyncio
 import ssl
+import threading
 from collections.abc import AsyncIterator, Callable
+from concurrent.futures import Future
 from contextlib import asynccontextmanager
 
 from aiohttp import web
@@ -30,12 +33,37 @@ async def serve(
     application.router.add_get("/metrics", make_aiohttp_handler(registry))
     application.router.add_get("/healthz", alive)
     application.router.add_get("/readyz", ready)
-    async with listen(application, address, port):
+    async with _listen(application, address, port):
         yield
 
 
 @asynccontextmanager
-async def listen(
+async def listen_apart(
+    application: web.Application, address: str | None, port: int, tls: ssl.SSLContext
+) -> AsyncIterator[None]:
+    """On an event loop of its own, so that answers do not queue behind the caller's work."""
+    started, stop = Future[None](), Future[None]()
+
+    async def run() -> None:
+        try:
+            async with _listen(application, address, port, tls):
+                started.set_result(None)
+                await asyncio.wrap_future(stop)
+        except OSError as error:
+            started.set_exception(error)
+
+    thread = threading.Thread(target=lambda: asyncio.run(run()), daemon=True)
+    thread.start()
+    try:
+        await asyncio.shield(asyncio.wrap_future(started))
+        yield
+    finally:
+        stop.set_result(None)
+        await asyncio.to_thread(thread.join)
+
+
+@asynccontextmanager
+async def _listen(
     application: web.Application, address: str | None, port: int, tls: ssl.SSLContext | None = None
 ) -> AsyncIterator[None]:
     runner = web.AppRunner(application, access_log=None, shutdown_timeout=1)

@@ -142,7 +142,11 @@ class Drawing:
                 )
                 for at in (self._tenants.get(node.name, {}), self._real_tenants.get(node.name, {}))
             )
-            total = self._scene.snapshot.requested[node.name].get(resource, 0.0) - now + shown
+            total = (
+                self._scene.snapshot.index.requested.get(node.name, {}).get(resource, 0.0)
+                - now
+                + shown
+            )
             if size := node.allocatable.get(resource):
                 fills.append((max(total, 0.0) / size, shown / size))
         return max(fills)
