@@ -77,9 +77,7 @@ def moved_by_fgpga(cluster, workloads, flows, spread, rng):
         app.deploy(*workloads)
         app.apply(*(budget(name, minAvailable="100%") for name in wanted))
         with Availability(app) as seen:
-            started = time.monotonic()
             status = plan_for(flows)
-            seconds = time.monotonic() - started
         cost, real = app.real_cost(flows), app.placement()
         on_plan = sum(
             (Counter(real[n]) & Counter(at)).total() for n, at in status["placement"].items()
@@ -92,7 +90,6 @@ def moved_by_fgpga(cluster, workloads, flows, spread, rng):
         f"{on_plan} of {sum(wanted.values())}",
         f"{cost / status['plannedCost']:.4f}",
         seen.created.total(),
-        f"{seconds:.0f}",
         sum(seen.fewest[name] < count for name, count in wanted.items()),
         noisy.created.total(),
     ]
@@ -124,7 +121,7 @@ def main():
             print(row, figures, flush=True)
         costs.append([nodes, *(f"{cost:,.0f}" for cost in row.values())])
     print(table(["Nodes", *row], costs))
-    headers = "On plan", "Real ÷ planned", "Moves", "Seconds", "Ever short", "Moves under noise"
+    headers = "On plan", "Real ÷ planned", "Moves", "Ever short", "Moves under noise"
     print(table(["Nodes", "Spread", *headers], conduct))
 
 

@@ -25,7 +25,7 @@ from fgpga_operator.steps.slots import Assignment, assign, with_promises
 
 _log = logging.getLogger(__name__)
 
-PATIENCE_SECONDS = 3.0
+_PATIENCE_SECONDS = 3.0
 """How long a pod waits for its slot, or for the rest of an application that is being installed."""
 
 _UNCLAIMED_SECONDS = 1.0
@@ -103,7 +103,7 @@ class Placer:
                 if any(pod.uid not in self._promised for _, pod in waiting):
                     for assignment in await self._round(key):
                         write = writes.create_task(self._lift(assignment))
-                        write.add_done_callback(partial(self._promised.pop, assignment.pod.uid))
+                        write.add_done_callback(partial(self._forget, assignment.pod))
                 await asyncio.sleep(_RETRY_SECONDS)
 
     async def _round(self, key: GraphKey) -> list[Assignment]:
@@ -123,13 +123,9 @@ class Placer:
     ) -> list[Assignment] | Scene:
         """Returns the scene if it needs an amendment and was given none."""
         async with self._assigning:
-            snapshot, now = (
-                with_promises(self._observer.snapshot(), self._promised),
-                time.monotonic(),
-            )
-            impatient = {
-                p.uid for since, p in self._waiting(key) if now - since >= PATIENCE_SECONDS
-            }
+            snapshot = with_promises(self._observer.snapshot(), self._promised)
+            long_ago = time.monotonic() - _PATIENCE_SECONDS
+            impatient = {pod.uid for since, pod in self._waiting(key) if since <= long_ago}
             if key not in snapshot.graphs:
                 return []
             scene = await asyncio.to_thread(Scene, snapshot, snapshot.graphs[key], partial=True)
@@ -142,6 +138,9 @@ class Placer:
     def _promise(self, assignments: list[Assignment]) -> list[Assignment]:
         self._promised |= {pod.uid: node for pod, node in assignments}
         return assignments
+
+    def _forget(self, pod: Pod, _write: object) -> None:
+        self._promised.pop(pod.uid, None)
 
     async def _lift(self, assignment: Assignment) -> None:
         pod, node = assignment
