@@ -1,5 +1,6 @@
 """Checks on the values of a problem document. Every error names the value's path."""
 
+import re
 import reprlib
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
@@ -11,6 +12,7 @@ from fgpga.problem import Floats
 
 # Products and sums of such numbers stay far from overflow.
 MAX_NUMBER = 1e100
+_PLAIN_NUMBER = re.compile(r"[0-9]{1,200}(\.[0-9]{1,200})?([eE][-+]?[0-9]{1,3})?")
 
 
 def wrong(path: str, expected: str, value: Any) -> ProblemError:
@@ -48,7 +50,12 @@ def _is_number(value: Any) -> bool:
     return type(value) in (int, float) or isinstance(value, np.integer | np.floating)
 
 
+def _unquoted(value: Any) -> Any:
+    return float(value) if type(value) is str and _PLAIN_NUMBER.fullmatch(value) else value
+
+
 def number(value: Any, path: str) -> float:
+    value = _unquoted(value)
     if not (_is_number(value) and 0 <= value <= MAX_NUMBER):
         raise wrong(path, f"a number from 0 to {MAX_NUMBER:g}", value)
     return float(value)
@@ -57,6 +64,7 @@ def number(value: Any, path: str) -> float:
 def count(value: Any, path: str, default: int = 0) -> int:
     if value is None:
         return default
+    value = _unquoted(value)
     if not (_is_number(value) and value >= 0 and value % 1 == 0):
         raise wrong(path, "a whole number, 0 or more", value)
     return int(min(value, 2**31 - 1))

@@ -113,13 +113,23 @@ def test_a_bad_graph_exits_2_naming_file_object_and_field(fgpga, write, case):
         (TEXT.replace("16Gi", "16 GB"), "Node n1: status.allocatable.memory: expected a quantity"),
         (TEXT.replace("to: db", "to: no"), "flows[0].to: expected a string (put it in quotes)"),
         (TEXT + "---\n" + yaml.dump(node("n1", "z")), "Node n1: metadata.name: duplicate name"),
+        (TEXT.replace("kind: Node", "kind: node"), "kind: is not known; did you mean 'Node'?"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_bad_files_exit_2_with_the_cause(fgpga, text, message):
     result = fgpga("plan", "-f", "-", stdin=text)
     assert result.exit_code == 2
     assert message in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong"), [("replicas", "replica"), ("requests", "request"), ("nodeName", "nodename")]
+)
+def test_a_misspelt_field_of_a_manifest_gets_a_warning(fgpga, right, wrong):
+    assert "did you mean" not in fgpga("plan", "-f", "-", stdin=TEXT).stderr
+    result = fgpga("plan", "-f", "-", stdin=TEXT.replace(f"{right}:", f"{wrong}:"))
+    assert f".{wrong} is not read; did you mean '{right}'?" in result.stderr
 
 
 def test_a_graph_without_a_plan_does_not_hide_the_others(fgpga, write):
@@ -151,7 +161,7 @@ def test_an_unusable_kubeconfig_exits_2(fgpga, write, monkeypatch):
 @given(objects=damaged(EVERYTHING))
 def test_no_damage_to_a_manifest_causes_a_crash(fgpga, objects):
     result = fgpga("plan", "-f", "-", stdin=yaml.dump_all(objects))
-    assert result.exit_code == 0 or result.stderr.startswith("fgpga: standard input: ")
+    assert result.exit_code == 0 or "fgpga: standard input: " in result.stderr
 
 
 def topology(topologies, origins, costs):

@@ -22,6 +22,7 @@ TEXT = json.dumps(GOOD, indent=1, ensure_ascii=False)
         gzip.compress(TEXT.encode()),
         codecs.BOM_UTF8 + TEXT.replace("\n", "\r\n").encode(),
         TEXT.encode("utf-16"),
+        TEXT.replace(": 7", ': "7.0"').encode(),
         codecs.BOM_UTF16_BE + TEXT.encode("utf-16-be"),
     ],
 )

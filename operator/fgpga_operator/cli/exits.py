@@ -1,5 +1,6 @@
 """Exit codes, and messages on standard error."""
 
+import logging
 import sys
 from enum import IntEnum
 from typing import NoReturn
@@ -18,6 +19,11 @@ class Exit(IntEnum):
 
 def complain(message: str) -> None:
     print(f"fgpga: {printable(message)}", file=sys.stderr)
+
+
+class Complaints(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        complain(record.getMessage())
 
 
 def fail(code: Exit, message: str) -> NoReturn:

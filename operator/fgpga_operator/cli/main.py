@@ -10,7 +10,7 @@ import typer
 from fgpga_operator.cli.daemons import operator, probe
 from fgpga_operator.cli.discover import discover
 from fgpga_operator.cli.doctor import doctor
-from fgpga_operator.cli.exits import Exit, complain
+from fgpga_operator.cli.exits import Complaints, Exit, complain
 from fgpga_operator.cli.explain import explain
 from fgpga_operator.cli.plan import plan
 from fgpga_operator.cli.release import release
@@ -37,7 +37,7 @@ def _root(
     ] = False,
 ) -> None:
     """Puts Kubernetes services that talk to each other close together."""
-    logging.basicConfig(format="fgpga: %(message)s")
+    logging.basicConfig(handlers=[Complaints()], force=True)
     logging.getLogger("fgpga").setLevel(logging.INFO)
 
 

@@ -1,6 +1,8 @@
 """A snapshot from Kubernetes manifests."""
 
 import contextlib
+import logging
+import re
 import reprlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -13,13 +15,17 @@ from fgpga.text import read_text
 from fgpga_operator.api import names
 from fgpga_operator.kube.resources import group_of
 from fgpga_operator.observe.files.documents import documents_in
-from fgpga_operator.observe.records.kinds import KINDS, USAGE_KIND, to_record
+from fgpga_operator.observe.files.spelling import misspellings
+from fgpga_operator.observe.records.kinds import KINDS, USAGE_KIND, model_of, to_record
 from fgpga_operator.observe.usage import per_replica
 from fgpga_operator.snapshot.cluster import Record, Snapshot, assemble
 from fgpga_operator.snapshot.graph import Graph
 from fgpga_operator.snapshot.objects import GraphKey, Node, Workload
 
+_log = logging.getLogger(__name__)
+
 _SUFFIXES = (".yaml", ".yml", ".json")
+_BY_LETTERS = {kind.lower(): kind for kind in KINDS}
 _GRAPH_FIELDS = ("apiVersion", "kind", "metadata", "spec", "status")
 
 
@@ -38,6 +44,7 @@ def read_snapshot(
             for kind, body in objects_in(documents_in(path)):
                 if record := record_of(kind, body, namespace):
                     identity = f"{kind} {_name(record)}"
+                    _warn_of_slips(kind, body, f"{source}: {identity}")
                     earlier, earlier_source = found.setdefault(identity, (record, source))
                     if earlier != record:
                         raise ValueError(
@@ -131,6 +138,9 @@ def _is_read(kind: str, body: dict[str, Any]) -> bool:
         raise ValueError(f"apiVersion: expected a string, got {reprlib.repr(api_version)}")
     expected = group_of(kind) if kind in (*KINDS, USAGE_KIND) else None
     group = api_version.rpartition("/")[0] if api_version else expected
+    meant = _BY_LETTERS.get(re.sub("[^a-z]", "", kind.lower()), kind)
+    if meant != kind and group in (None, group_of(meant)):
+        raise ValueError(f"kind: is not known; did you mean {meant!r}?")
     if kind != names.KIND and group != names.GROUP:
         return expected is not None and group == expected
     if kind != names.KIND:
@@ -141,6 +151,12 @@ def _is_read(kind: str, body: dict[str, Any]) -> bool:
         if key not in _GRAPH_FIELDS:
             raise ValueError(f"unknown field {key!r}{did_you_mean(key, _GRAPH_FIELDS)}")
     return True
+
+
+def _warn_of_slips(kind: str, body: dict[str, Any], where: str) -> None:
+    # What has a UID came from an API server, which has checked it.
+    for slip in () if body["metadata"].get("uid") else misspellings(model_of(kind), body):
+        _log.warning("warning: %s: %s", where, slip)
 
 
 def _check(record: Record | None) -> None:

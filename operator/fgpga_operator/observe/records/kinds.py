@@ -4,7 +4,7 @@ import reprlib
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from fgpga_operator.api import names
 from fgpga_operator.api.spec import Spec
@@ -35,10 +35,14 @@ def to_record(kind: str, body: Mapping[str, Any], namespace: str = "default") ->
     """`namespace` is for an object that names none. A finished pod has no record."""
     model, read = _READERS[kind]
     try:
-        parsed = model.model_validate(body)
+        parsed: Any = model.model_validate(body)
     except ValidationError as error:
         raise MalformedObjectError(explain(error)) from None
     return read(parsed, parsed.metadata.namespace or namespace)
+
+
+def model_of(kind: str) -> type[BaseModel]:
+    return _READERS[kind][0]
 
 
 def _workload(kind: str) -> Callable[[wire.Workload, str], Workload]:
@@ -91,7 +95,7 @@ def explain(error: ValidationError, *root: str) -> str:
     return "; ".join(sentences)
 
 
-_READERS: dict[str, tuple[Any, Callable[[Any, str], Record | None]]] = {
+_READERS: dict[str, tuple[type[BaseModel], Callable[[Any, str], Record | None]]] = {
     names.KIND: (wire.Graph, _graph),
     "Namespace": (wire.Namespace, surroundings.namespace_record),
     "Node": (wire.Node, surroundings.node_record),
