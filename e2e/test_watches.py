@@ -35,6 +35,20 @@ def test_a_watch_survives_an_object_whose_json_is_many_times_its_size(app, with_
     with_mirror(scenario)
 
 
+def test_a_watch_on_a_kind_that_never_changes_counts_as_alive(with_mirror, monkeypatch, caplog):
+    monkeypatch.setattr(client, "_WATCH_SECONDS", 1)
+    monkeypatch.setattr("fgpga_operator.observe.mirror._DEAD_SECONDS", 4)
+    caplog.set_level("INFO", "fgpga_operator")
+
+    async def scenario(_, mirror):
+        watch = asyncio.create_task(mirror.follow("RuntimeClass", None))
+        await asyncio.sleep(6)
+        watch.cancel()
+        return mirror.faults()
+
+    assert (with_mirror(scenario), caplog.messages) == ([], [])
+
+
 def test_a_list_in_pages_is_whole(app, with_mirror, monkeypatch):
     monkeypatch.setattr(client, "_PAGE_SIZE", 2)
     app.apply(*map(service, "abcde"))

@@ -2,6 +2,9 @@
 
 import asyncio
 import math
+import threading
+
+import pytest
 
 from fgpga_operator.control import searches
 from fgpga_operator.report.metrics import Metrics
@@ -44,6 +47,24 @@ def test_tenants_with_endless_searches_do_not_starve_another(monkeypatch):
                 task.cancel()
 
     assert asyncio.run(run()).keys() == {"m", "m-db"}
+
+
+def test_an_amendment_that_hangs_is_given_up_and_holds_up_no_other(monkeypatch):
+    monkeypatch.setattr(searches, "_OVERRUN_SECONDS", 0.1)
+    released = threading.Event()
+
+    async def run():
+        solver = searches.Searches(Metrics())
+        with monkeypatch.context() as patched, pytest.raises(TimeoutError):
+            patched.setattr(searches.planner, "amend", lambda *_: released.wait())
+            await solver.amendment(scene_in("a", "stuck", {}))
+        monkeypatch.setattr(searches, "_OVERRUN_SECONDS", 120)
+        return await solver.amendment(scene_in("b", "web", {}))
+
+    try:
+        assert asyncio.run(run()).keys() == {"web", "web-db"}
+    finally:
+        released.set()
 
 
 def test_a_plan_that_holds_is_not_searched_again_at_once_for_a_change_in_room():

@@ -111,16 +111,23 @@ class Placer:
             found = await self._assign(key, None)
             if isinstance(found, Scene):
                 # A search is slow, so other graphs go on meanwhile.
-                found = await self._assign(key, await self._searches.amendment(found))
+                found = await self._assign(key, await self._amendment(found))
         except UnplannableError:
             pods = (pod for _, pod in self._waiting(key) if pod.uid not in self._promised)
             return self._promise([Assignment(pod, None) for pod in pods])
         assert not isinstance(found, Scene)
         return found
 
-    async def _assign(
-        self, key: GraphKey, amended: Placement | Verdict | None
-    ) -> list[Assignment] | Scene:
+    async def _amendment(self, scene: Scene) -> Placement:
+        """Without a plan, each pod gets the free node nearest to its peers."""
+        try:
+            found = await self._searches.amendment(scene)
+        except Exception:
+            _log.exception("%s: the solver failed", scene.graph.key)
+            return {}
+        return {} if isinstance(found, Verdict) else found
+
+    async def _assign(self, key: GraphKey, amended: Placement | None) -> list[Assignment] | Scene:
         """Returns the scene if it needs an amendment and was given none."""
         async with self._assigning:
             snapshot = with_promises(self._observer.snapshot(), self._promised)

@@ -76,7 +76,8 @@ class Searches:
         self._last: dict[GraphKey, _Last] = {}
         self._due: dict[GraphKey, float] = {}
         self._running: dict[GraphKey, _Running] = {}
-        self._amending = asyncio.Lock()
+        # Not the event loop's own threads, of which a solver that hangs would leave none.
+        self._amending, self._amenders = asyncio.Lock(), ThreadPoolExecutor(_AT_ONCE, "amend")
         self._amendments: dict[GraphKey, _Amendment] = {}
 
     async def result(self, scene: Scene) -> Placement | Verdict | None:
@@ -105,7 +106,8 @@ class Searches:
             if (found := self.known_amendment(scene)) is None:
                 last = self._last_amendment(scene.graph)
                 earlier = None if isinstance(last, Verdict) else last
-                found = await asyncio.to_thread(planner.amend, scene, earlier)
+                work = self._amenders.submit(planner.amend, scene, earlier)
+                found = await asyncio.wait_for(asyncio.wrap_future(work), _OVERRUN_SECONDS)
                 lasts = _FAILURE_LASTS_SECONDS if isinstance(found, Verdict) else math.inf
                 until = time.monotonic() + lasts
                 self._amendments[scene.graph.key] = _Amendment(_basis(scene.graph), found, until)

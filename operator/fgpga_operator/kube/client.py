@@ -20,7 +20,7 @@ from kubernetes.aio.client.configuration import Configuration
 # Parsing a page holds the interpreter's lock, and so holds up the webhook.
 _PAGE_SIZE = 200
 _TIMEOUT_SECONDS = 30.0
-_WATCH_SECONDS = 240
+_WATCH_SECONDS = 60
 _THROTTLED_TRIES = 4
 _LONGEST_THROTTLE_SECONDS = 60
 
@@ -76,15 +76,15 @@ class Api:
             query["continue"] = token
 
     async def watch(self, path: str, since: str, **query: str) -> AsyncIterator[dict[str, Any]]:
-        """Ends after some minutes. Raises ApiError with status 410 if `since` is too old."""
+        """Ends after a minute. Raises ApiError with status 410 if `since` is too old."""
         query |= {
             "watch": "1",
             "resourceVersion": since,
             "allowWatchBookmarks": "true",
             "timeoutSeconds": str(_WATCH_SECONDS),
         }
-        # Bookmarks come every minute, so a longer silence is a dead connection.
-        limits = aiohttp.ClientTimeout(_WATCH_SECONDS + 30, sock_connect=10, sock_read=90)
+        # A kind that does not change may get no bookmark, so only the end shows a live connection.
+        limits = aiohttp.ClientTimeout(_WATCH_SECONDS + _TIMEOUT_SECONDS, sock_connect=10)
         with self._unreachable_as_error():
             response = await self._send("GET", path, query, limits=limits)
             async with response:
