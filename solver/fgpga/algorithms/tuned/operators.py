@@ -28,6 +28,8 @@ Recipe: TypeAlias = Callable[[Worker, Task], Ints]
 _CROWDING = 0.9
 _MOST_GENES_TO_TIDY_OFTEN = 300
 _SKETCH_SWEEPS = 60
+# With its coarsening, a sketch takes as long as some hundred sweeps, while the other threads wait.
+_SWEEPS_WORTH_A_SKETCH = 2000
 _LONG_WAIT_SECONDS = 1.0
 _WRAP_UP_SECONDS_PER_GENE = 2e-6
 
@@ -54,9 +56,10 @@ class TunedOperators:
 
     def sketch(self) -> None:
         """A rough answer soon, in case the run is interrupted before its first real one."""
-        if self._effort.steps > _LONG_WAIT_SECONDS * self._breeder.steps_per_second:
-            steps = min(_SKETCH_SWEEPS * self._breeder.size, self._effort.steps / 10)
-            self._make([self._breeder.create], steps)
+        breeder = self._breeder
+        long_wait = _LONG_WAIT_SECONDS * breeder.steps_per_second
+        if self._effort.steps > max(long_wait, _SWEEPS_WORTH_A_SKETCH * breeder.size):
+            self._make([breeder.create], _SKETCH_SWEEPS * breeder.size)
 
     def renew(self, population: Population, chosen: Flags) -> None:
         indexes, run = np.flatnonzero(chosen), self._run
