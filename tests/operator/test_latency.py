@@ -113,3 +113,19 @@ def test_unmeasured_links_of_a_slow_node_are_slow_and_a_silent_node_is_not_fast(
 def test_the_stored_form_keeps_everything():
     latency = Latency({PAIR: 1.5, ("a", "c"): 0.25}, frozenset([PAIR]), {("y", "z"): 2.0})
     assert from_config_map(to_config_map(latency)).equals(latency)
+
+
+def _four_nodes_matrix(measured, coarse=False):
+    snapshot = snapshot_of(*(node(name, "z") for name in "abcd"), round_trips=measured)
+    return round_trip_matrix(snapshot, [snapshot.nodes[name] for name in "abcd"], coarse)
+
+
+@pytest.mark.parametrize(("one_link", "estimate"), [(20.0, 20.0), (0.1, 0.3)])
+def test_a_single_link_can_make_a_node_look_slow_but_not_fast(one_link, estimate):
+    measured = dict.fromkeys([("a", "b"), ("a", "c"), ("b", "c")], 0.3) | {("c", "d"): one_link}
+    assert _four_nodes_matrix(measured)[3] == pytest.approx([estimate, estimate, one_link, 0])
+
+
+def test_microseconds_between_very_fast_links_are_noise():
+    measured = {("a", "b"): 0.018, ("a", "c"): 0.007, ("b", "c"): 0.008, ("c", "d"): 0.008}
+    assert set(_four_nodes_matrix(measured, coarse=True).ravel()) == {0, 0.008}

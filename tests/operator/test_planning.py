@@ -147,7 +147,7 @@ def test_pods_belong_to_their_controller_not_to_every_selector_that_matches():
     assert plan.current["web"] == {"a1": 1}
 
 
-def test_measured_latency_beats_labels_and_fills_gaps_with_the_zone_median():
+def test_measured_latency_beats_labels_and_a_gap_is_not_taken_for_a_fast_link():
     nodes = [node(f"a{k}") for k in range(1, 5)]
     objects = (
         *nodes,
@@ -159,7 +159,7 @@ def test_measured_latency_beats_labels_and_fills_gaps_with_the_zone_median():
     plan = plan_of(*objects, round_trips=round_trips)
     assert (plan.before.cost, plan.after.cost, plan.placement["web"]) == (900, 50, {"a3": 1})
     del round_trips["a1", "a3"]
-    assert plan_of(*objects, round_trips=round_trips).after.cost == 550
+    assert plan_of(*objects, round_trips=round_trips).moves == ()
 
 
 @pytest.mark.parametrize(("other", "moves"), [(0.9, 0), (0.5, 1)])

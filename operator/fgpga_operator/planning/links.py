@@ -16,7 +16,7 @@ CROSS_ZONE_MS = 1.0
 CROSS_REGION_MS = 30.0
 
 _NODES_SAMPLED = 20
-_NOISE = 0.25
+_NOISE, _NOISE_MS = 0.25, 0.02
 _FITTING_ROUNDS = 4
 _FEWEST_LINKS_FOR_AN_OFFSET = 3
 _SILENT_QUANTILE, _SILENT_MARGIN = 0.9, 0.1
@@ -94,7 +94,8 @@ class _Estimate:
         wanted = (a >= 0) & (b >= 0)
         matrix[a[wanted], b[wanted]] = matrix[b[wanted], a[wanted]] = self._figures[wanted]
         if coarse:
-            matrix = np.where(np.abs(matrix - base) <= _NOISE * base, base, matrix)
+            noise = np.maximum(_NOISE * base, _NOISE_MS)
+            matrix = np.where(np.abs(matrix - base) <= noise, base, matrix)
         np.fill_diagonal(matrix, 0.0)
         return matrix
 
@@ -108,6 +109,8 @@ class _Estimate:
             change = _medians(ends.ravel(), residual.repeat(2), nodes)
             # Both ends answer for a residual at once, so a whole step would overshoot.
             offset += 0.7 * np.where(has_enough, change, 0.0)
+        # A link or two, as while agents start, can show that a node is slow but not that it is fast.
+        offset = np.where(has_enough, offset, np.fmax(change, 0.0))
         base = np.maximum(base, _medians(cell, figures, places**2) / 10).reshape(places, places)
         return np.fmax(base, base.T), offset
 
