@@ -28,10 +28,13 @@ def resting_verdict(plan: Plan, graph: Graph) -> Verdict | None:
     if graph.spec.mode == "Recommend":
         return Verdict(Reason.RECOMMEND_ONLY, "Mode Recommend changes no workload.")
     if plan.saving is not None and not plan.worth_applying and not graph.is_under_way:
+        outcome = f"saves {plan.saving:.1f}%, not above {threshold}"
+        if plan.saving < 0:
+            outcome = f"costs {-plan.saving:.1f}% more"
         return Verdict(
             Reason.BELOW_MIN_IMPROVEMENT,
             "The pods break a rule of the graph, such as spread or an allowed node, but the plan "
-            f"that keeps the rules saves {plan.saving:.1f}%, not above {threshold}.",
+            f"that keeps the rules {outcome}.",
         )
     return None
 
