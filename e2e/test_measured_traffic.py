@@ -96,6 +96,7 @@ def test_pods_follow_measured_traffic_once_and_never_stale_traffic(stack):
         secret = "secret", "generic", "login", "--from-literal=token=t0ken", "-n", NAMESPACE
         app.cluster.kubectl("create", *secret)
         install.start_operator(app.cluster)
+        app.wait_for_passes(1)
         app.wait_for_reason("StaleTraffic")
         assert app.status()["placement"]["web"] == {"node-2": 1}
         assert app.placement()["web"] == {"node-3": 1}

@@ -82,8 +82,9 @@ def test_what_cannot_surge_is_evicted_one_pod_at_a_time_within_its_budget(app):
         app.apply(spec)
         assert "PodDisruptionBudget web" in app.wait_for_reason("Blocked")["message"]
         assert app.placement()["web"] == {"node-2": 3, "node-3": 1}
-        app.kubectl("delete", "pod", "sick")
+        # In this order: a budget that could never allow an eviction would end the plan.
         app.apply(budget("web", minAvailable=2))
+        app.kubectl("delete", "pod", "sick")
         wait_until(lambda: app.status()["currentCost"] == 0, "the moves")
         app.wait_ready()
 
