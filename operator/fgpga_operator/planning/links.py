@@ -109,7 +109,7 @@ class _Estimate:
             change = _medians(ends.ravel(), residual.repeat(2), nodes)
             # Both ends answer for a residual at once, so a whole step would overshoot.
             offset += 0.7 * np.where(has_enough, change, 0.0)
-        # A link or two, as while agents start, can show that a node is slow but not that it is fast.
+        # A link or two, as while agents start, can show a node to be slow, but not to be fast.
         offset = np.where(has_enough, offset, np.fmax(change, 0.0))
         base = np.maximum(base, _medians(cell, figures, places**2) / 10).reshape(places, places)
         return np.fmax(base, base.T), offset
