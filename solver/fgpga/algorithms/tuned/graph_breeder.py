@@ -12,6 +12,8 @@ from fgpga.problem import Ints, Longs
 
 _SHARE_FOR_ZONES = 0.35
 _MACHINES_PER_ZONE_CLUSTER = 20
+# Were the emptiest zone's price to sink further, whole zones would pour into it and out again.
+_LEAST_PRICE_OF_A_ZONE = 0.25
 
 
 class GraphBreeder:
@@ -81,7 +83,7 @@ class GraphBreeder:
             zones.capacity.mean(axis=0) * task.around(0.25, 2),
         )
         levels = coarsen(graph, self._pairs(first, second), limit, task)
-        annealer = Annealer(zones, task.part(_SHARE_FOR_ZONES))
+        annealer = Annealer(zones, task.part(_SHARE_FOR_ZONES), floor=_LEAST_PRICE_OF_A_ZONE)
         chosen = annealer.descend(
             levels, first, self._nowhere, (heat, min(heat, task.around(0.035, 3)))
         )

@@ -31,9 +31,15 @@ _QUENCHING = Proposals(neighbour=ODDS // 2, zone=ODDS // 2, exchanges=0.0)
 class Annealer:
     """One task's way down the levels. Prices on overload carry over from level to level."""
 
-    def __init__(self, machines: Machines, task: Task, swaps_suffice: bool = False) -> None:
-        """Swaps suffice if all vertices are of one size. Overload is then never allowed."""
+    def __init__(
+        self, machines: Machines, task: Task, swaps_suffice: bool = False, floor: float = 0.01
+    ) -> None:
+        """Swaps suffice if all vertices are of one size. Overload is then never allowed.
+
+        Prices stay above about `floor` times what a typical move costs.
+        """
         self._machines, self._task, self._swaps_suffice = machines, task, swaps_suffice
+        self._floor = floor
         self._price: Floats | None = None
         self._relief = self._least_price = 0.0
         self._zoned = len(machines.first_in_zone) > 2
@@ -51,7 +57,7 @@ class Annealer:
         # With few tenants to a machine, all machines must fit at once far more deliberately.
         tenants = len(start) / len(self._machines.zone)
         self._relief = self._task.around(min(tenants / 36, 0.8), 2)
-        self._least_price = self._task.around(max(0.3 / tenants, 0.01), 4)
+        self._least_price = self._task.around(max(0.3 / tenants, self._floor), 4)
         shares = np.array([len(level.witness) for level in levels]) ** 0.2
         shares[-1] *= 2 if heats[0] > heats[1] else 1
         shares /= shares.sum()
