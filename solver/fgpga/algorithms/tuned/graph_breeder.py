@@ -12,8 +12,10 @@ from fgpga.problem import Ints, Longs
 
 _SHARE_FOR_ZONES = 0.35
 _MACHINES_PER_ZONE_CLUSTER = 20
-# Were the emptiest zone's price to sink further, whole zones would pour into it and out again.
-_LEAST_PRICE_OF_A_ZONE = 0.25
+# Low prices let clusters pass through full machines. But where a few large machines or zones are
+# near each other, their whole contents then pour back and forth.
+_LOW_FLOOR, _HIGH_FLOOR = 0.01, 0.25
+_CHANCE_OF_HIGH_FLOOR = 0.25
 
 
 class GraphBreeder:
@@ -41,8 +43,7 @@ class GraphBreeder:
             zones, task = self._choose_zones(task, zones, zones, task.around(0.45, 2))
         levels = self._levels(task, zones.astype(np.int64))
         heats = 0.15 if self._is_assignment else task.around(0.35, 2), task.around(0.06, 2)
-        annealer = Annealer(self._machines, task, self._is_assignment)
-        return annealer.descend(levels, self._nowhere, zones, heats)
+        return self._annealer(task).descend(levels, self._nowhere, zones, heats)
 
     def recombine(self, _worker: Worker, task: Task, first: Ints, second: Ints) -> Ints:
         """Contract what both parents keep together, and anneal from the first one's placement."""
@@ -62,8 +63,13 @@ class GraphBreeder:
         elif task.chance(0.25):
             start = self._exchange_two_machines(task, first)
         group = np.where(start == NOWHERE, -1 - zones, self._pairs(start, second))
-        annealer = Annealer(self._machines, task, self._is_assignment)
-        return annealer.descend(self._levels(task, group), start, zones, (heat, min(heat, 0.05)))
+        heats = heat, min(heat, 0.05)
+        return self._annealer(task).descend(self._levels(task, group), start, zones, heats)
+
+    def _annealer(self, task: Task) -> Annealer:
+        is_high = self._zone_problem or task.chance(_CHANCE_OF_HIGH_FLOOR)
+        floor = _HIGH_FLOOR if is_high else _LOW_FLOOR
+        return Annealer(self._machines, task, floor, self._is_assignment)
 
     def _choose_zones(
         self, task: Task, first: Ints, second: Ints, heat: float
@@ -83,7 +89,7 @@ class GraphBreeder:
             zones.capacity.mean(axis=0) * task.around(0.25, 2),
         )
         levels = coarsen(graph, self._pairs(first, second), limit, task)
-        annealer = Annealer(zones, task.part(_SHARE_FOR_ZONES), floor=_LEAST_PRICE_OF_A_ZONE)
+        annealer = Annealer(zones, task.part(_SHARE_FOR_ZONES), _HIGH_FLOOR)
         chosen = annealer.descend(
             levels, first, self._nowhere, (heat, min(heat, task.around(0.035, 3)))
         )

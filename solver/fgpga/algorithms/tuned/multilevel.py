@@ -32,7 +32,7 @@ class Annealer:
     """One task's way down the levels. Prices on overload carry over from level to level."""
 
     def __init__(
-        self, machines: Machines, task: Task, swaps_suffice: bool = False, floor: float = 0.01
+        self, machines: Machines, task: Task, floor: float, swaps_suffice: bool = False
     ) -> None:
         """Swaps suffice if all vertices are of one size. Overload is then never allowed.
 
