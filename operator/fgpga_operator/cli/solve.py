@@ -1,5 +1,7 @@
 """`fgpga solve` and `fgpga generate`."""
 
+import atexit
+import gc
 import json
 import sys
 from collections.abc import Callable, Iterator
@@ -43,6 +45,9 @@ def solve(
     output: Output = Format.TEXT,
 ) -> None:
     """Place the components of a problem file on its machines."""
+    # Collections over Numba's objects, as it loads and at exit, would take a third of a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     import fgpga
 
     try:
