@@ -88,9 +88,13 @@ class Trial:
     def restart_api_server(self):
         self._pause()
         self._watches[-1].__exit__(None, settle=False)
+        # The scheduler exits if its new list shows a StatefulSet's pod on another node, and there
+        # is no kubelet here to start it again.
+        self.cluster.processes.send("kube-scheduler", signal.SIGSTOP)
         self.cluster.processes.restart("kube-apiserver")
         ready = "get", "--raw=/readyz"
         wait_until(lambda: not self.cluster.kubectl(*ready, check=False).returncode, "the server")
+        self.cluster.processes.restart("kube-scheduler")
         self._watches.append(Availability(self.app).__enter__())
 
     def lose_watch_events(self):
