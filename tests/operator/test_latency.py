@@ -129,3 +129,21 @@ def test_a_single_link_can_make_a_node_look_slow_but_not_fast(one_link, estimate
 def test_microseconds_between_very_fast_links_are_noise():
     measured = {("a", "b"): 0.018, ("a", "c"): 0.007, ("b", "c"): 0.008, ("c", "d"): 0.008}
     assert set(_four_nodes_matrix(measured, coarse=True).ravel()) == {0, 0.008}
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_noise_on_long_links_does_not_make_short_ones_look_firmly_fast(seed):
+    rng, zone = random.Random(seed), {name: "abc"[k % 3] for k, name in enumerate(NAMES)}
+
+    def true(a, b):
+        return (a != b) * ((0.2 if zone[a] == zone[b] else 1.0) + 0.5 * ("n0" in (a, b)))
+
+    links = sorted({pair(a, b) for a, peers in fixed_peers(NAMES).items() for b in peers})
+    measured = {link: true(*link) * rng.uniform(0.9, 1.1) for link in links}
+    snapshot = snapshot_of(*(node(name, zone[name]) for name in NAMES), round_trips=measured)
+
+    matrix = round_trip_matrix(snapshot, [snapshot.nodes[name] for name in NAMES], coarse=True)
+
+    expected = np.array([[true(a, b) for b in NAMES] for a in NAMES])
+    assert matrix[1:, 1:] == pytest.approx(expected[1:, 1:], rel=0.05)
+    assert matrix[0] == pytest.approx(expected[0], rel=0.2)

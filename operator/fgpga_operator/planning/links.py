@@ -17,6 +17,7 @@ CROSS_REGION_MS = 30.0
 
 _NODES_SAMPLED = 20
 _NOISE, _NOISE_MS = 0.25, 0.02
+_SCATTERS_FOR_A_FIRM_OFFSET = 3
 _FITTING_ROUNDS = 4
 _FEWEST_LINKS_FOR_AN_OFFSET = 3
 _SILENT_QUANTILE, _SILENT_MARGIN = 0.9, 0.1
@@ -75,7 +76,8 @@ class _Estimate:
         self._ends = np.array(ends, dtype=np.int64).reshape(-1, 2)
         self._figures = np.array([latency.nodes[link] for link in links])
         typical = np.array([link not in latency.chosen for link in links], dtype=np.bool_)
-        base, self._offset = self._fit(len(places), self._ends[typical], self._figures[typical])
+        fitted = self._fit(len(places), self._ends[typical], self._figures[typical])
+        base, self._offset, self._scatter = fitted
         self._base = _filled_in(base, places, latency)
         silent = np.bincount(self._ends.ravel(), minlength=len(place_of)) == 0
         if links:
@@ -87,7 +89,11 @@ class _Estimate:
     def among(self, names: Sequence[str], coarse: bool) -> Floats:
         rows = np.array([self._index[name] for name in names], dtype=np.int64)
         base = self._base[np.ix_(self._place[rows], self._place[rows])]
-        matrix: Floats = np.maximum(base + self._offset[rows, None] + self._offset[rows], base / 2)
+        offset = self._offset[rows]
+        if coarse:
+            # An offset has the noise of the long links in it, which is much for a short link.
+            offset = offset * (np.abs(offset) > _SCATTERS_FOR_A_FIRM_OFFSET * self._scatter)
+        matrix: Floats = np.maximum(base + offset[:, None] + offset, base / 2)
         position = np.full(len(self._index), -1)
         position[rows] = np.arange(len(rows))
         a, b = position[self._ends].T
@@ -99,7 +105,8 @@ class _Estimate:
         np.fill_diagonal(matrix, 0.0)
         return matrix
 
-    def _fit(self, places: int, ends: Longs, figures: Floats) -> tuple[Floats, Floats]:
+    def _fit(self, places: int, ends: Longs, figures: Floats) -> tuple[Floats, Floats, float]:
+        """The zones' figures, the nodes' offsets, and the median error that remains."""
         nodes, (low, high) = len(self._place), np.sort(self._place[ends], axis=1).T
         cell, offset = low * places + high, np.zeros(nodes)
         has_enough = np.bincount(ends.ravel(), minlength=nodes) >= _FEWEST_LINKS_FOR_AN_OFFSET
@@ -112,7 +119,8 @@ class _Estimate:
         # A link or two, as while agents start, can show a node to be slow, but not to be fast.
         offset = np.where(has_enough, offset, np.fmax(change, 0.0))
         base = np.maximum(base, _medians(cell, figures, places**2) / 10).reshape(places, places)
-        return np.fmax(base, base.T), offset
+        scatter = float(np.median(np.abs(residual))) if len(residual) else 0.0
+        return np.fmax(base, base.T), offset, scatter
 
 
 def _filled_in(base: Floats, places: list[_Place], latency: Latency) -> Floats:
