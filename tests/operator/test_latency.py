@@ -22,6 +22,12 @@ from tests.operator.snapshots import snapshot_of
 
 PAIR = ("a", "b")
 NAMES = [f"n{k}" for k in range(120)]
+ONE_ZONE = dict.fromkeys("abcd", "z")
+
+
+def matrix_of(zone, measured, coarse=False):
+    snapshot = snapshot_of(*(node(name, zone[name]) for name in zone), round_trips=measured)
+    return round_trip_matrix(snapshot, [snapshot.nodes[name] for name in zone], coarse)
 
 
 @pytest.mark.parametrize(
@@ -100,9 +106,8 @@ def test_unmeasured_links_of_a_slow_node_are_slow_and_a_silent_node_is_not_fast(
 
     links = {pair(a, b) for a, peers in fixed_peers(NAMES).items() for b in peers}
     measured = {link: true(*link) for link in links if "n3" not in link}
-    snapshot = snapshot_of(*(node(name, zone[name]) for name in NAMES), round_trips=measured)
 
-    matrix = round_trip_matrix(snapshot, [snapshot.nodes[name] for name in NAMES])
+    matrix = matrix_of(zone, measured)
 
     expected = np.array([[true(a, b) * (a != b) for b in NAMES] for a in NAMES])
     heard = np.arange(len(NAMES)) != 3
@@ -115,20 +120,15 @@ def test_the_stored_form_keeps_everything():
     assert from_config_map(to_config_map(latency)).equals(latency)
 
 
-def _four_nodes_matrix(measured, coarse=False):
-    snapshot = snapshot_of(*(node(name, "z") for name in "abcd"), round_trips=measured)
-    return round_trip_matrix(snapshot, [snapshot.nodes[name] for name in "abcd"], coarse)
-
-
 @pytest.mark.parametrize(("one_link", "estimate"), [(20.0, 20.0), (0.1, 0.3)])
 def test_a_single_link_can_make_a_node_look_slow_but_not_fast(one_link, estimate):
     measured = dict.fromkeys([("a", "b"), ("a", "c"), ("b", "c")], 0.3) | {("c", "d"): one_link}
-    assert _four_nodes_matrix(measured)[3] == pytest.approx([estimate, estimate, one_link, 0])
+    assert matrix_of(ONE_ZONE, measured)[3] == pytest.approx([estimate, estimate, one_link, 0])
 
 
 def test_microseconds_between_very_fast_links_are_noise():
     measured = {("a", "b"): 0.018, ("a", "c"): 0.007, ("b", "c"): 0.008, ("c", "d"): 0.008}
-    assert set(_four_nodes_matrix(measured, coarse=True).ravel()) == {0, 0.008}
+    assert set(matrix_of(ONE_ZONE, measured, coarse=True).ravel()) == {0, 0.008}
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -140,9 +140,8 @@ def test_noise_on_long_links_does_not_make_short_ones_look_firmly_fast(seed):
 
     links = sorted({pair(a, b) for a, peers in fixed_peers(NAMES).items() for b in peers})
     measured = {link: true(*link) * rng.uniform(0.9, 1.1) for link in links}
-    snapshot = snapshot_of(*(node(name, zone[name]) for name in NAMES), round_trips=measured)
 
-    matrix = round_trip_matrix(snapshot, [snapshot.nodes[name] for name in NAMES], coarse=True)
+    matrix = matrix_of(zone, measured, coarse=True)
 
     expected = np.array([[true(a, b) for b in NAMES] for a in NAMES])
     assert matrix[1:, 1:] == pytest.approx(expected[1:, 1:], rel=0.05)

@@ -159,7 +159,8 @@ def test_measured_latency_beats_labels_and_a_gap_is_not_taken_for_a_fast_link():
     plan = plan_of(*objects, round_trips=round_trips)
     assert (plan.before.cost, plan.after.cost, plan.placement["web"]) == (900, 50, {"a3": 1})
     del round_trips["a1", "a3"]
-    assert plan_of(*objects, round_trips=round_trips).moves == ()
+    plan = plan_of(*objects, round_trips=round_trips)
+    assert (plan.after.cost, plan.moves) == (900, ())
 
 
 @pytest.mark.parametrize(("other", "moves"), [(0.9, 0), (0.5, 1)])

@@ -3,10 +3,10 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
-from fgpga_operator.snapshot.measured import Latency, Pair
+from fgpga_operator.snapshot.measured import NOISE_MS, Latency, Pair
 
 _SMOOTHING = 0.3
-_DEAD_BAND, _DEAD_BAND_MS = 0.2, 0.02
+_DEAD_BAND = 0.2
 _FORGET_AFTER_SECONDS = 600.0
 
 
@@ -29,7 +29,7 @@ class LatencyTable:
         for pair, figure in reading.nodes.items():
             smoothed, published, *_ = self._links.get(pair, (figure, figure))
             smoothed += _SMOOTHING * (figure - smoothed)
-            if abs(smoothed - published) > max(_DEAD_BAND * published, _DEAD_BAND_MS):
+            if abs(smoothed - published) > max(_DEAD_BAND * published, NOISE_MS):
                 published = smoothed
             self._links[pair] = _Link(smoothed, published, now, pair in reading.chosen)
         # A silent node keeps its last figures, or a slow one would come to look ordinary.

@@ -8,7 +8,7 @@ import numpy as np
 
 from fgpga.problem import Floats, Longs
 from fgpga_operator.snapshot.cluster import Snapshot
-from fgpga_operator.snapshot.measured import Latency, pair
+from fgpga_operator.snapshot.measured import NOISE_MS, Latency, pair
 from fgpga_operator.snapshot.objects import Node
 
 SAME_ZONE_MS = 0.2
@@ -16,7 +16,7 @@ CROSS_ZONE_MS = 1.0
 CROSS_REGION_MS = 30.0
 
 _NODES_SAMPLED = 20
-_NOISE, _NOISE_MS = 0.25, 0.02
+_NOISE = 0.25
 _SCATTERS_FOR_A_FIRM_OFFSET = 3
 _FITTING_ROUNDS = 4
 _FEWEST_LINKS_FOR_AN_OFFSET = 3
@@ -100,7 +100,7 @@ class _Estimate:
         wanted = (a >= 0) & (b >= 0)
         matrix[a[wanted], b[wanted]] = matrix[b[wanted], a[wanted]] = self._figures[wanted]
         if coarse:
-            noise = np.maximum(_NOISE * base, _NOISE_MS)
+            noise = np.maximum(_NOISE * base, NOISE_MS)
             matrix = np.where(np.abs(matrix - base) <= noise, base, matrix)
         np.fill_diagonal(matrix, 0.0)
         return matrix

@@ -9,6 +9,9 @@ from typing import NamedTuple, TypeAlias
 from fgpga_operator.api.status import Reason
 from fgpga_operator.snapshot.objects import Resources, WorkloadKey
 
+NOISE_MS = 0.02
+"""Round trips that differ by no more than this count as equal, however short they are."""
+
 Pair: TypeAlias = tuple[str, str]
 """Two names in sorted order."""
 RoundTrips: TypeAlias = Mapping[Pair, float]
