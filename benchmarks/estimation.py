@@ -9,9 +9,9 @@ import numpy as np
 
 import fgpga
 from benchmarks.problems import zoned
-from fgpga_operator.latency.agents import combine
+from fgpga_operator.agents.sampling import SAMPLES_PER_ROUND, Sampler
+from fgpga_operator.inputs.latency.agents import combine
 from fgpga_operator.planning.links import round_trip_matrix
-from fgpga_operator.probe.sampling import SAMPLES_PER_ROUND, Sampler
 from tests.objects import node
 from tests.operator.snapshots import snapshot_of
 

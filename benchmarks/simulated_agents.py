@@ -7,7 +7,8 @@ import threading
 from aiohttp import web
 
 from e2e.harness import install
-from fgpga_operator.probe.peers import ROUND_TRIP_METRIC, fixed_peers
+from fgpga_operator.agents.peers import ROUND_TRIP_METRIC
+from fgpga_operator.agents.sampling import fixed_peers
 from tests.objects import ZONE
 
 

@@ -17,7 +17,7 @@ from e2e.harness.cluster import NAMESPACE
 from e2e.harness.processes import wait_until
 from e2e.harness.proxy import status_reply
 from e2e.harness.replicas import NAMES
-from fgpga_operator.gate.certificates import Credentials, renewed
+from fgpga_operator.controller.webhook.certificates import Credentials, renewed
 from tests.objects import budget, pod, preference, preferring, workload
 
 # The fewest Ready pods that each may ever have.

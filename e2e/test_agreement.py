@@ -10,8 +10,8 @@ import pytest
 from e2e.application import Application, anchored, stateful
 from e2e.availability import Availability
 from e2e.harness.processes import wait_until
+from fgpga_operator.planning.constraints.scheduling import Occupancy
 from fgpga_operator.planning.plan import Plan
-from fgpga_operator.scene.scheduling import Occupancy
 from tests.constrained import constrain_nodes, constrained_workloads, random_flows
 from tests.objects import (
     HOSTNAME,

@@ -13,7 +13,7 @@ from e2e.availability import Availability
 from e2e.harness import install
 from e2e.harness.cluster import NAMESPACE
 from e2e.harness.processes import free_ports, wait_until
-from fgpga_operator.gate.certificates import Credentials, renewed
+from fgpga_operator.controller.webhook.certificates import Credentials, renewed
 from tests.objects import pod, preference, preferring
 
 FLOW = ("web", "db", 100)

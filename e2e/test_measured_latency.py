@@ -7,7 +7,7 @@ from e2e.harness import install
 from e2e.harness.cluster import NAMESPACE
 from e2e.harness.network import HUB_ADDRESS, Network
 from e2e.harness.processes import wait_until
-from fgpga_operator.latency.agents import parse_round_trips
+from fgpga_operator.inputs.latency.agents import parse_round_trips
 from tests.objects import graph
 
 DELAY_MS = 10

@@ -4,8 +4,8 @@ import asyncio
 
 import pytest
 
+from fgpga_operator.inputs.mirror import Mirror
 from fgpga_operator.kube import client
-from fgpga_operator.observe.mirror import Mirror
 from tests.objects import container, service, workload
 
 
@@ -37,7 +37,7 @@ def test_a_watch_survives_an_object_whose_json_is_many_times_its_size(app, with_
 
 def test_a_watch_on_a_kind_that_never_changes_counts_as_alive(with_mirror, monkeypatch, caplog):
     monkeypatch.setattr(client, "_WATCH_SECONDS", 1)
-    monkeypatch.setattr("fgpga_operator.observe.mirror._DEAD_SECONDS", 4)
+    monkeypatch.setattr("fgpga_operator.inputs.mirror._DEAD_SECONDS", 4)
     caplog.set_level("INFO", "fgpga_operator")
 
     async def scenario(_, mirror):

@@ -17,8 +17,8 @@ _LAUNCHER = """
 import pathlib, sys, time
 import fgpga
 from fgpga_operator.cli.main import main
-from fgpga_operator.control import searches
-from fgpga_operator.observe import mirror
+from fgpga_operator.controller import searches
+from fgpga_operator.inputs import mirror
 
 order, solve = pathlib.Path(sys.argv.pop(1)), fgpga.solve
 searches._OVERRUN_SECONDS, mirror._DEAD_SECONDS = 2, int(sys.argv.pop(1))

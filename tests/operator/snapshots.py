@@ -2,10 +2,10 @@
 
 from datetime import UTC, datetime
 
-from fgpga_operator.observe.records.kinds import KINDS, to_record
+from fgpga_operator.inputs.records.kinds import KINDS, to_record
+from fgpga_operator.model.measured import Latency
+from fgpga_operator.model.snapshot import assemble
 from fgpga_operator.planning.planner import plan_in_turn
-from fgpga_operator.snapshot.cluster import assemble
-from fgpga_operator.snapshot.measured import Latency
 from tests.objects import pod, workload
 
 NOW = datetime(2030, 1, 1, tzinfo=UTC)

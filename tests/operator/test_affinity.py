@@ -1,7 +1,7 @@
 import pytest
 
 from fgpga_operator.api.affinity import AffinityRecord
-from fgpga_operator.apply.affinity import with_affinity, without_affinity
+from fgpga_operator.changes.affinity.write import with_affinity, without_affinity
 from tests.objects import preference, preferring, workload
 
 RECORD = AffinityRecord(graph="shop", hostnames=("n1", "n2"), written_at="then")

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fgpga_operator.gate.admission import answer
-from fgpga_operator.gate.certificates import Credentials, is_good, renewed
+from fgpga_operator.controller.webhook.admission import answer
+from fgpga_operator.controller.webhook.certificates import Credentials, is_good, renewed
 from tests.damage import damaged
 
 NOW, HOST = datetime(2030, 1, 1, tzinfo=UTC), "fgpga-webhook.fgpga-system.svc"

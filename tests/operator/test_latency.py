@@ -8,15 +8,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from prometheus_client import CollectorRegistry, generate_latest
 
-from fgpga_operator.latency.agents import combine, parse_round_trips
-from fgpga_operator.latency.published import from_config_map, to_config_map
-from fgpga_operator.latency.table import LatencyTable
+from fgpga_operator.agents.agent import Figures
+from fgpga_operator.agents.peers import ROUND_TRIP_METRIC
+from fgpga_operator.agents.round_trip import time_handshake
+from fgpga_operator.agents.sampling import MOST_PEERS, Sampler, fixed_peers
+from fgpga_operator.inputs.latency.agents import combine, parse_round_trips
+from fgpga_operator.inputs.latency.published import from_config_map, to_config_map
+from fgpga_operator.inputs.latency.table import LatencyTable
+from fgpga_operator.model.measured import Latency, pair
 from fgpga_operator.planning.links import round_trip_matrix
-from fgpga_operator.probe.agent import Figures
-from fgpga_operator.probe.peers import MOST_PEERS, ROUND_TRIP_METRIC, fixed_peers
-from fgpga_operator.probe.round_trip import time_handshake
-from fgpga_operator.probe.sampling import Sampler
-from fgpga_operator.snapshot.measured import Latency, pair
 from tests.objects import node
 from tests.operator.snapshots import snapshot_of
 

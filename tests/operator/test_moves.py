@@ -9,11 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fgpga_operator.api.spec import Window
+from fgpga_operator.changes.deletion_costs.decide import ranks
+from fgpga_operator.changes.holds import next_opening
+from fgpga_operator.changes.moves.itinerary import Itinerary
+from fgpga_operator.planning.constraints.view import GraphView
 from fgpga_operator.planning.planner import plan_in_turn
-from fgpga_operator.scene.scene import Scene
-from fgpga_operator.steps.holds import next_opening
-from fgpga_operator.steps.itinerary import Itinerary
-from fgpga_operator.steps.ranks import ranks
 from tests.objects import ZONE, apart_from, graph, node, pod, service
 from tests.operator.snapshots import fixed, plan_of, running, snapshot_of
 
@@ -23,7 +23,7 @@ NODES = [node(f"{zone}{k}", zone) for zone in "abc" for k in (1, 2)]
 def planned(*objects):
     snapshot = snapshot_of(*objects)
     ((only, plan),) = plan_in_turn(snapshot, list(snapshot.graphs.values()))
-    return Scene(snapshot, only), plan
+    return GraphView(snapshot, only), plan
 
 
 def test_the_largest_gain_comes_first():
@@ -52,9 +52,9 @@ def test_every_leg_fits_when_it_is_made_and_one_empty_node_is_enough(seed):
     objects = [o for name in names for o in running(name, where[name], cpu="1200m")]
     flows = [(*rng.sample(names, 2), rng.randint(1, 99)) for _ in range(14)]
     spec = graph(*flows, mode="Pods", solver={"timeLimit": "20ms"})
-    scene, plan = planned(*NODES[:5], *objects, spec)
+    view, plan = planned(*NODES[:5], *objects, spec)
 
-    itinerary = Itinerary(scene, plan)
+    itinerary = Itinerary(view, plan)
 
     for leg in itinerary.legs:
         assert Counter(where.values())[leg.target] < 3

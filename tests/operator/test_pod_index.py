@@ -4,9 +4,9 @@ from dataclasses import fields, replace
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fgpga_operator.observe.records.kinds import to_record
-from fgpga_operator.snapshot.objects import GraphKey, WorkloadKey
-from fgpga_operator.snapshot.pod_index import PodIndex
+from fgpga_operator.inputs.records.kinds import to_record
+from fgpga_operator.model.objects import GraphKey, WorkloadKey
+from fgpga_operator.model.pod_index import PodIndex
 from tests.objects import apart_from, beside, pod
 
 

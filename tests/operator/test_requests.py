@@ -1,6 +1,6 @@
 import pytest
 
-from fgpga_operator.observe.records.kinds import to_record
+from fgpga_operator.inputs.records.kinds import to_record
 from tests.objects import container, pod
 
 SIDECAR = container("200m", "proxy", restartPolicy="Always")

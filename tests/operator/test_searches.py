@@ -6,16 +6,16 @@ import threading
 
 import pytest
 
-from fgpga_operator.control import searches
+from fgpga_operator.controller import searches
+from fgpga_operator.planning.constraints.view import GraphView
 from fgpga_operator.report.metrics import Metrics
-from fgpga_operator.scene.scene import Scene
 from tests.objects import graph, node, pod, workload
 from tests.operator.snapshots import plan_of, running, snapshot_of
 
 NODES = node("n1"), node("n2", "b")
 
 
-def scene_in(namespace, name, solver):
+def view_in(namespace, name, solver):
     objects = [
         workload(name),
         workload(f"{name}-db", "3"),
@@ -24,7 +24,7 @@ def scene_in(namespace, name, solver):
     for body in objects:
         body["metadata"]["namespace"] = namespace
     snapshot = snapshot_of(*NODES, *objects)
-    return Scene(snapshot, *snapshot.graphs.values())
+    return GraphView(snapshot, *snapshot.graphs.values())
 
 
 def test_tenants_with_endless_searches_do_not_starve_another(monkeypatch):
@@ -34,19 +34,19 @@ def test_tenants_with_endless_searches_do_not_starve_another(monkeypatch):
     async def run():
         solver = searches.Searches(Metrics())
         greedy = [
-            asyncio.create_task(solver.result(scene_in(f"greedy{k % 2}", f"g{k}", endless)))
+            asyncio.create_task(solver.result(view_in(f"greedy{k % 2}", f"g{k}", endless)))
             for k in range(8)
         ]
         await asyncio.sleep(0.3)
         try:
             return await asyncio.wait_for(
-                solver.result(scene_in("modest", "m", {"timeLimit": "10ms"})), 120
+                solver.result(view_in("modest", "m", {"timeLimit": "10ms"})), 120
             )
         finally:
             for task in greedy:
                 task.cancel()
 
-    assert asyncio.run(run()).keys() == {"m", "m-db"}
+    assert asyncio.run(run()).placement.keys() == {"m", "m-db"}
 
 
 def test_an_amendment_that_hangs_is_given_up_and_holds_up_no_other(monkeypatch):
@@ -57,12 +57,12 @@ def test_an_amendment_that_hangs_is_given_up_and_holds_up_no_other(monkeypatch):
         solver = searches.Searches(Metrics())
         with monkeypatch.context() as patched, pytest.raises(TimeoutError):
             patched.setattr(searches.planner, "amend", lambda *_: released.wait())
-            await solver.amendment(scene_in("a", "stuck", {}))
+            await solver.amendment(view_in("a", "stuck", {}))
         monkeypatch.setattr(searches, "_OVERRUN_SECONDS", 120)
-        return await solver.amendment(scene_in("b", "web", {}))
+        return await solver.amendment(view_in("b", "web", {}))
 
     try:
-        assert asyncio.run(run()).keys() == {"web", "web-db"}
+        assert asyncio.run(run()).placement.keys() == {"web", "web-db"}
     finally:
         released.set()
 
@@ -78,7 +78,7 @@ def test_a_plan_that_holds_is_not_searched_again_at_once_for_a_change_in_room():
         for others in [], [pod("other", "n1", "100m")]:
             snapshot = snapshot_of(*objects, *others)
             ((key, only),) = snapshot.graphs.items()
-            await solver.result(Scene(snapshot, only))
+            await solver.result(GraphView(snapshot, only))
         return solver.due_in(key)
 
     assert 0 < asyncio.run(run()) < math.inf

@@ -3,10 +3,10 @@ from dataclasses import replace
 
 import pytest
 
-from fgpga_operator.observe.records.kinds import to_record
-from fgpga_operator.observe.usage import Peaks, per_replica
+from fgpga_operator.inputs.records.kinds import to_record
+from fgpga_operator.inputs.usage import Peaks, per_replica
+from fgpga_operator.model.objects import WorkloadKey
 from fgpga_operator.planning.planner import plan_in_turn
-from fgpga_operator.snapshot.objects import WorkloadKey
 from tests.objects import graph, node, pod_metrics
 from tests.operator.snapshots import fixed, running, snapshot_of
 

@@ -77,15 +77,15 @@ def operator(
     verbose: Verbose = False,
 ) -> None:
     """Run the operator against the current cluster."""
+    from fgpga_operator.agents.peers import AgentDirectory
     from fgpga_operator.api.names import SYSTEM_NAMESPACES
-    from fgpga_operator.control.main import run_operator
-    from fgpga_operator.control.measuring import Instruments
-    from fgpga_operator.control.settings import Settings, Webhook
-    from fgpga_operator.probe.peers import AgentDirectory
+    from fgpga_operator.controller.main import run_operator
+    from fgpga_operator.controller.measuring import Measurements
+    from fgpga_operator.controller.settings import Settings, Webhook
 
     if goldpinger and not prometheus:
         fail(Exit.BAD_INPUT, "--goldpinger needs --prometheus")
-    instruments = Instruments(
+    measurements = Measurements(
         namespace=namespace,
         probes=AgentDirectory(namespace, probe_selector, probe_port) if probe_selector else None,
         goldpinger=goldpinger,
@@ -105,7 +105,7 @@ def operator(
         identity=identity or f"{socket.gethostname()}-{secrets.token_hex(4)}",
         watched_namespaces=frozenset(watch_namespace or ()),
         replan_interval=replan_interval,
-        instruments=instruments,
+        measurements=measurements,
         webhook=Webhook(webhook, webhook_port, self_signed) if webhook else None,
         ungated_namespaces=SYSTEM_NAMESPACES.union([namespace], ungated_namespace or ()),
         most_moves=max_concurrent_moves,
@@ -123,8 +123,8 @@ def probe(
     verbose: Verbose = False,
 ) -> None:
     """Run the latency agent of one node."""
-    from fgpga_operator.probe.agent import run_agent
-    from fgpga_operator.probe.peers import AgentDirectory
+    from fgpga_operator.agents.agent import run_agent
+    from fgpga_operator.agents.peers import AgentDirectory
 
     directory = AgentDirectory(namespace, probe_selector, probe_port)
     _run(run_agent(node, directory, address, probe_interval), verbose)

@@ -8,9 +8,9 @@ from fgpga_operator.cli import options
 from fgpga_operator.cli.exits import Exit, complain, fail
 
 if TYPE_CHECKING:
-    from fgpga_operator.discover.draft import Draft
-    from fgpga_operator.discover.sources import Sources
-    from fgpga_operator.web.prometheus import Prometheus
+    from fgpga_operator.inputs.discover.draft import Draft
+    from fgpga_operator.inputs.discover.sources import Sources
+    from fgpga_operator.inputs.prometheus import Prometheus
 
 _WHAT_TO_TRY = (
     "found no calls. Manifests show them only where environment variables, arguments or ConfigMaps "
@@ -55,9 +55,9 @@ def discover(
     from pydantic import ValidationError
 
     from fgpga_operator.api.spec import TrafficSource, seconds
-    from fgpga_operator.discover.sources import Sources
-    from fgpga_operator.observe.files.manifests import InputError
-    from fgpga_operator.observe.records.kinds import explain
+    from fgpga_operator.inputs.discover.sources import Sources
+    from fgpga_operator.inputs.files.manifests import InputError
+    from fgpga_operator.inputs.records.kinds import explain
 
     options.check_names(namespace=namespace, name=name)
     server = options.prometheus(
@@ -104,8 +104,8 @@ async def _measure(
 ) -> "Draft":
     from fgpga_operator.api.spec import PRESET_UNITS, TrafficSource
     from fgpga_operator.api.status import Reason
-    from fgpga_operator.discover.draft import Draft
-    from fgpga_operator.traffic.measure import read
+    from fgpga_operator.inputs.discover.draft import Draft
+    from fgpga_operator.inputs.traffic.measure import read
 
     draft, directory = Draft(sources.namespace or "default"), sources.directory()
     tries = [

@@ -21,7 +21,7 @@ def doctor(
     """Check the installation, and say how to mend what is wrong. Changes nothing."""
     import asyncio
 
-    from fgpga_operator.doctor.checks import examine
+    from fgpga_operator.cli.checkup.checks import examine
     from fgpga_operator.kube.client import ApiError, connect
 
     async def run() -> bool:

@@ -27,11 +27,11 @@ def explain(
     """Say why a component is where it is, and what rules out a better node."""
     from fgpga.errors import did_you_mean
     from fgpga_operator.cli.inputs import EXAMPLE, Request, gather
+    from fgpga_operator.planning.constraints.view import GraphView
     from fgpga_operator.planning.plan import Plan
     from fgpga_operator.planning.planner import plan_in_turn
     from fgpga_operator.report import explanation, terminal
     from fgpga_operator.report.output import preview
-    from fgpga_operator.scene.scene import Scene
 
     request = Request(
         files=files or [str(EXAMPLE)] * example,
@@ -56,7 +56,7 @@ def explain(
         raise typer.Exit(complain_of_failures(inputs, [preview(snapshot, chosen, plan)]))
     if component not in plan.placement:
         fail(Exit.BAD_INPUT, f"{component} has no replicas, so it is left out of the plan")
-    answer = explanation.explain(Scene(snapshot, chosen), plan, component)
+    answer = explanation.explain(GraphView(snapshot, chosen), plan, component)
     if output is Format.JSON:
         print(json.dumps(answer, indent=2))
     else:

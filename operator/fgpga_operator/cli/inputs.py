@@ -9,22 +9,22 @@ from typing import NamedTuple
 
 from fgpga_operator.api import names
 from fgpga_operator.cli.exits import Exit, complain, fail
+from fgpga_operator.inputs.cluster import ClusterObserver
+from fgpga_operator.inputs.files.manifests import InputError, read_snapshot, source_name
+from fgpga_operator.inputs.latency import published
+from fgpga_operator.inputs.latency.files import read_latency
+from fgpga_operator.inputs.latency.goldpinger import read_goldpinger
+from fgpga_operator.inputs.prometheus import Prometheus, PrometheusError
+from fgpga_operator.inputs.records.kinds import KINDS
+from fgpga_operator.inputs.traffic.measure import read_graph
+from fgpga_operator.inputs.usage import read_usage
 from fgpga_operator.kube.client import Api, ApiError, connect
 from fgpga_operator.kube.resources import path_of
-from fgpga_operator.latency import published
-from fgpga_operator.latency.files import read_latency
-from fgpga_operator.latency.goldpinger import read_goldpinger
-from fgpga_operator.observe.cluster import ClusterObserver
-from fgpga_operator.observe.files.manifests import InputError, read_snapshot, source_name
-from fgpga_operator.observe.records.kinds import KINDS
-from fgpga_operator.observe.usage import read_usage
-from fgpga_operator.scene.steadying import with_reading
-from fgpga_operator.snapshot.cluster import Snapshot
-from fgpga_operator.snapshot.graph import Graph
-from fgpga_operator.snapshot.measured import Latency, Usage
-from fgpga_operator.snapshot.objects import GraphKey
-from fgpga_operator.traffic.measure import read_graph
-from fgpga_operator.web.prometheus import Prometheus, PrometheusError
+from fgpga_operator.model.graph import Graph
+from fgpga_operator.model.measured import Latency, Usage
+from fgpga_operator.model.objects import GraphKey
+from fgpga_operator.model.snapshot import Snapshot
+from fgpga_operator.planning.adopted_traffic import with_reading
 
 EXAMPLE = Path(__file__).parent.parent / "example"
 

@@ -11,7 +11,7 @@ import typer
 from fgpga_operator.cli.exits import Exit, fail
 
 if TYPE_CHECKING:
-    from fgpga_operator.web.prometheus import Prometheus
+    from fgpga_operator.inputs.prometheus import Prometheus
 
 
 class Format(StrEnum):
@@ -101,7 +101,7 @@ def prometheus(
 ) -> "Prometheus | None":
     if url is None:
         return None
-    from fgpga_operator.web.prometheus import Prometheus
+    from fgpga_operator.inputs.prometheus import Prometheus
 
     for label in labels or ():
         if not re.match("[a-zA-Z_][a-zA-Z0-9_]*=", label):

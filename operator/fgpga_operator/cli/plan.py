@@ -13,8 +13,8 @@ from fgpga_operator.cli.options import PlanFormat
 if TYPE_CHECKING:
     from fgpga import Solution
     from fgpga_operator.cli.inputs import Inputs
+    from fgpga_operator.model.objects import GraphKey
     from fgpga_operator.report.output import Preview
-    from fgpga_operator.snapshot.objects import GraphKey
 
 
 def plan(

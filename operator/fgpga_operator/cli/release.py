@@ -28,8 +28,8 @@ def release(
     """Lift every gate and undo every unfinished move. Works without the operator."""
     import asyncio
 
-    from fgpga_operator.apply.release import drop_finalizers
-    from fgpga_operator.apply.release import release as undo_everything
+    from fgpga_operator.changes.release import drop_finalizers
+    from fgpga_operator.changes.release import release as undo_everything
     from fgpga_operator.kube.client import ApiError, connect
 
     async def run() -> None:

@@ -1,1 +1,1 @@
-"""Access to the Kubernetes API."""
+"""Talks to Kubernetes: the API client, and the endpoints that the kubelet probes."""

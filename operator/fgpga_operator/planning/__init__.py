@@ -1,1 +1,1 @@
-"""Searches for a scene's best placement, and prices it. Pure."""
+"""From a snapshot to a priced plan. It has no client and no clock."""

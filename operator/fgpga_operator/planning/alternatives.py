@@ -5,13 +5,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from fgpga.problem import CAPACITY_SLACK
+from fgpga_operator.model.objects import Node
+from fgpga_operator.planning.constraints import storage
+from fgpga_operator.planning.constraints.member import Member
+from fgpga_operator.planning.constraints.scheduling import NO_ROOM, Occupancy
+from fgpga_operator.planning.constraints.view import GraphView
 from fgpga_operator.planning.plan import Plan
-from fgpga_operator.planning.pricing import Tariff
-from fgpga_operator.scene import storage
-from fgpga_operator.scene.member import Member
-from fgpga_operator.scene.scene import Scene
-from fgpga_operator.scene.scheduling import NO_ROOM, Occupancy
-from fgpga_operator.snapshot.objects import Node
+from fgpga_operator.planning.pricing import LinkCosts
 
 _NODES_PRICED = 60
 _SOURCES_PRICED = 5
@@ -25,58 +25,58 @@ class Alternative(NamedTuple):
     obstacle: str | None
 
 
-def alternatives(scene: Scene, plan: Plan, member: Member) -> list[Alternative]:
+def alternatives(view: GraphView, plan: Plan, member: Member) -> list[Alternative]:
     """Against the planned placement, the cheapest first."""
-    placement, nodes = plan.placement, scene.snapshot.nodes
-    tariff, counts = Tariff(scene, nodes), Counter(placement[member.name])
-    pull = dict(zip(tariff.index, tariff.pull(member.name, placement), strict=True))
-    cost = tariff.cost_around(member.name, counts, placement)
+    placement, nodes = plan.placement, view.snapshot.nodes
+    link_costs, counts = LinkCosts(view, nodes), Counter(placement[member.name])
+    pull = dict(zip(link_costs.index, link_costs.pull(member.name, placement), strict=True))
+    cost = link_costs.cost_around(member.name, counts, placement)
     sources = sorted(counts, key=lambda name: -pull[name])[:_SOURCES_PRICED]
     found = []
     for name in sorted(nodes, key=lambda name: pull[name])[:_NODES_PRICED]:
         options = []
         for source in (source for source in sources if source != name):
             then = counts - Counter([source]) + Counter([name])
-            change = float(f"{tariff.cost_around(member.name, then, placement) - cost:.9g}")
-            obstacle = _obstacle(scene, plan, member, source, nodes[name])
+            change = float(f"{link_costs.cost_around(member.name, then, placement) - cost:.9g}")
+            obstacle = _obstacle(view, plan, member, source, nodes[name])
             options.append(Alternative(source, name, change, obstacle))
         if options:
             found.append(min(options, key=lambda option: (option.change, bool(option.obstacle))))
     return sorted(found, key=lambda option: (option.change, option.node))
 
 
-def _obstacle(scene: Scene, plan: Plan, member: Member, source: str, node: Node) -> str | None:
-    spec, counts = scene.spec, Counter(plan.placement[member.name]) - Counter([source])
+def _obstacle(view: GraphView, plan: Plan, member: Member, source: str, node: Node) -> str | None:
+    spec, counts = view.spec, Counter(plan.placement[member.name]) - Counter([source])
     if member.is_fixed:
         return f"{member.name} is pinned: {member.pinned}"
     if not spec.node_selector.items() <= node.labels.items():
         return "spec.nodeSelector leaves it out"
     others = {**plan.placement, member.name: counts}
-    planned = Occupancy(scene.snapshot).without(pod for m in scene.movable for pod in m.pods)
+    planned = Occupancy(view.snapshot).without(pod for m in view.movable for pod in m.pods)
     planned = planned.with_pods(
         *(
             replace(m.sample, node=name)
-            for m in scene.movable
+            for m in view.movable
             for name in Counter(others[m.name]).elements()
         )
     )
     if (reason := planned.judge(member.sample)(node)) and reason != NO_ROOM:
         return reason
-    limits, mounts = scene.limits[member.name], storage.reach(scene.snapshot, member).nodes
+    limits, mounts = view.limits[member.name], storage.reach(view.snapshot, member).nodes
     if node.name not in limits.allowed:
         can_mount = mounts is None or node.name in mounts
         return "its own pods would repel a replacement" if can_mount else "its volume is elsewhere"
-    if not limits.admit(scene.snapshot, counts + Counter([node.name])):
+    if not limits.admit(view.snapshot, counts + Counter([node.name])):
         in_zone = counts[node.name] < limits.per_node
         cap, place = (
             (limits.per_zone[node.zone], "in a zone") if in_zone else (limits.per_node, "on a node")
         )
         return f"spread and caps allow at most {cap} {place}"
-    ledger, row = scene.ledger, scene.ledger.node_index[node.name]
+    ledger, row = view.ledger, view.ledger.node_index[node.name]
     load = ledger.table(
-        (node.name, m.demand, others[m.name].get(node.name, 0)) for m in scene.movable
+        (node.name, m.demand, others[m.name].get(node.name, 0)) for m in view.movable
     )
-    free, needed = scene.capacity[row] * CAPACITY_SLACK - load[row], ledger.vector(member.demand)
+    free, needed = view.capacity[row] * CAPACITY_SLACK - load[row], ledger.vector(member.demand)
     for resource, has, needs in zip(ledger.resources, free, needed, strict=True):
         if needs > max(has, 0):
             return (

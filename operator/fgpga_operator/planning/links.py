@@ -7,9 +7,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from fgpga.problem import Floats, Longs
-from fgpga_operator.snapshot.cluster import Snapshot
-from fgpga_operator.snapshot.measured import NOISE_MS, Latency, pair
-from fgpga_operator.snapshot.objects import Node
+from fgpga_operator.model.measured import NOISE_MS, Latency, pair
+from fgpga_operator.model.objects import Node
+from fgpga_operator.model.snapshot import Snapshot
 
 SAME_ZONE_MS = 0.2
 CROSS_ZONE_MS = 1.0

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from fgpga import Placement
 from fgpga_operator.api.status import Bill, Reason, RoutingAdvice
+from fgpga_operator.planning.constraints.member import Member
+from fgpga_operator.planning.constraints.view import GraphView
 from fgpga_operator.planning.pricing import Traffic
-from fgpga_operator.scene.member import Member
-from fgpga_operator.scene.scene import Scene
 
 _MOST_NAMES = 5
 
@@ -76,14 +76,14 @@ def some(names: Iterable[str]) -> str:
 
 
 def moves_to(
-    scene: Scene, placement: Placement, members: Iterable[Member] | None = None
+    view: GraphView, placement: Placement, members: Iterable[Member] | None = None
 ) -> tuple[Move, ...]:
     """Pair the pods that are not on a planned node with the places that are still empty.
 
     Within a zone first: that keeps the spread on the way, and a volume may allow nothing else.
     """
-    nodes, moves = scene.snapshot.nodes, []
-    for member in scene.movable if members is None else members:
+    nodes, moves = view.snapshot.nodes, []
+    for member in view.movable if members is None else members:
         empty, strays = Counter(placement[member.name]), []
         for pod in sorted(member.pods, key=lambda pod: pod.name):
             if empty[site := pod.site or ""] > 0:

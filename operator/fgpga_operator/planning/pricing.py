@@ -9,9 +9,9 @@ import numpy as np
 import fgpga
 from fgpga import Placement
 from fgpga.problem import Floats
+from fgpga_operator.model.objects import Node
 from fgpga_operator.planning import links
-from fgpga_operator.scene.scene import Call, Scene
-from fgpga_operator.snapshot.objects import Node
+from fgpga_operator.planning.constraints.view import Call, GraphView
 
 LinkCost: TypeAlias = Floats | dict[str, float]
 
@@ -28,42 +28,42 @@ class Traffic(NamedTuple):
     """Without the differences between links that could be noise."""
 
 
-def price(scene: Scene, placement: Placement) -> Traffic:
+def price(view: GraphView, placement: Placement) -> Traffic:
     """Every member needs at least one replica in the placement."""
-    nodes = _nodes_of(scene, placement)
+    nodes = _nodes_of(view, placement)
 
     def cost(link_cost: LinkCost) -> float:
-        return _cost(nodes, link_cost, scene.calls, placement)
+        return _cost(nodes, link_cost, view.calls, placement)
 
     cross_zone = cost({"sameZone": 0, "crossZone": 1})
-    by_latency = scene.spec.objective == "Latency"
+    by_latency = view.spec.objective == "Latency"
     exact = coarse = (
-        cost(links.round_trip_matrix(scene.snapshot, nodes)) if by_latency else cross_zone
+        cost(links.round_trip_matrix(view.snapshot, nodes)) if by_latency else cross_zone
     )
-    if by_latency and scene.snapshot.latency.nodes:
-        coarse = cost(links.round_trip_matrix(scene.snapshot, nodes, coarse=True))
+    if by_latency and view.snapshot.latency.nodes:
+        coarse = cost(links.round_trip_matrix(view.snapshot, nodes, coarse=True))
     return Traffic(
         cost=exact,
         coarse_cost=coarse,
-        total=sum(call.weight for call in scene.calls),
+        total=sum(call.weight for call in view.calls),
         cross_node=cost({"sameZone": 1, "crossZone": 1}),
         cross_zone=cross_zone,
     )
 
 
-def call_costs(scene: Scene, placement: Placement) -> dict[tuple[str, str], float]:
+def call_costs(view: GraphView, placement: Placement) -> dict[tuple[str, str], float]:
     """Under the graph's objective, for each caller and callee that have replicas."""
-    nodes = _nodes_of(scene, placement)
+    nodes = _nodes_of(view, placement)
     index = {node.name: position for position, node in enumerate(nodes)}
     zones = np.array([node.zone for node in nodes])
-    by_latency = scene.spec.objective == "Latency"
+    by_latency = view.spec.objective == "Latency"
     matrix = (
-        links.round_trip_matrix(scene.snapshot, nodes) if by_latency else zones[:, None] != zones
+        links.round_trip_matrix(view.snapshot, nodes) if by_latency else zones[:, None] != zones
     )
     rows = {name: [index[node] for node in counts] for name, counts in placement.items()}
     shares = {name: np.array([*at.values()]) / sum(at.values()) for name, at in placement.items()}
     costs: dict[tuple[str, str], float] = defaultdict(float)
-    for call in scene.calls:
+    for call in view.calls:
         a, b = ends = call[:2]
         if a not in placement or b not in placement:
             continue
@@ -76,13 +76,13 @@ def call_costs(scene: Scene, placement: Placement) -> dict[tuple[str, str], floa
     return dict(costs)
 
 
-class Tariff:
+class LinkCosts:
     """The link costs that the search minimises, among some nodes."""
 
-    def __init__(self, scene: Scene, node_names: Iterable[str]) -> None:
-        self._scene = scene
-        self.nodes = [scene.snapshot.nodes[name] for name in sorted(set(node_names))]
-        self.link_cost = _link_cost(scene, self.nodes)
+    def __init__(self, view: GraphView, node_names: Iterable[str]) -> None:
+        self._view = view
+        self.nodes = [view.snapshot.nodes[name] for name in sorted(set(node_names))]
+        self.link_cost = _link_cost(view, self.nodes)
         self.index = {node.name: position for position, node in enumerate(self.nodes)}
         self._zones = np.array([node.zone for node in self.nodes])
         self.zones = {node.zone for node in self.nodes}
@@ -95,7 +95,7 @@ class Tariff:
     def pull(self, name: str, placement: Placement) -> Floats:
         """On each node, what a member pays for its peers if calls are spread evenly."""
         pull = np.zeros(len(self.nodes))
-        for call in self._scene.calls_of[name]:
+        for call in self._view.calls_of[name]:
             peer = call.callee if call.caller == name else call.caller
             if peer != name and placement.get(peer):
                 pull += call.weight * self.distance_to(placement[peer])
@@ -103,10 +103,10 @@ class Tariff:
 
     def cost_around(self, name: str, counts: Mapping[str, int], placement: Placement) -> float:
         """The cost of one member's calls if its replicas were at `counts`."""
-        ends = {end for call in self._scene.calls_of[name] for end in call[:2]}
+        ends = {end for call in self._view.calls_of[name] for end in call[:2]}
         near = {end: placement[end] for end in ends if placement.get(end)} | {name: counts}
-        calls = [call for call in self._scene.calls_of[name] if near.keys() >= set(call[:2])]
-        nodes, link_cost = _nodes_of(self._scene, near), self.link_cost
+        calls = [call for call in self._view.calls_of[name] if near.keys() >= set(call[:2])]
+        nodes, link_cost = _nodes_of(self._view, near), self.link_cost
         if not isinstance(link_cost, dict):
             positions = [self.index[node.name] for node in nodes]
             link_cost = link_cost[np.ix_(positions, positions)]
@@ -125,8 +125,8 @@ def as_flows(calls: Iterable[Call]) -> list[dict[str, Any]]:
     return [dict(zip(("from", "to", "weight", "routing"), call, strict=True)) for call in calls]
 
 
-def _nodes_of(scene: Scene, placement: Placement) -> list[Node]:
-    return [scene.snapshot.nodes[name] for name in sorted(set().union(*placement.values()))]
+def _nodes_of(view: GraphView, placement: Placement) -> list[Node]:
+    return [view.snapshot.nodes[name] for name in sorted(set().union(*placement.values()))]
 
 
 def _cost(
@@ -145,14 +145,14 @@ def _cost(
     return fgpga.cost(document, placement)
 
 
-def _link_cost(scene: Scene, nodes: Sequence[Node]) -> LinkCost:
-    by_latency = scene.spec.objective == "Latency"
-    if links.follows_zones(scene.snapshot, nodes):
+def _link_cost(view: GraphView, nodes: Sequence[Node]) -> LinkCost:
+    by_latency = view.spec.objective == "Latency"
+    if links.follows_zones(view.snapshot, nodes):
         if by_latency:
             return {"sameZone": links.SAME_ZONE_MS, "crossZone": links.CROSS_ZONE_MS}
         same_zone = _TIE_BREAK * links.SAME_ZONE_MS / links.CROSS_ZONE_MS
         return {"sameZone": same_zone, "crossZone": 1 + _TIE_BREAK}
-    matrix = links.round_trip_matrix(scene.snapshot, nodes)
+    matrix = links.round_trip_matrix(view.snapshot, nodes)
     if by_latency or len(nodes) < 2:
         return matrix
     zones = np.array([node.zone for node in nodes])

@@ -5,15 +5,15 @@ from dataclasses import dataclass, field, replace
 
 from fgpga import Solution
 from fgpga.errors import did_you_mean
+from fgpga_operator.model.graph import Graph
+from fgpga_operator.model.objects import GraphKey, Pod
+from fgpga_operator.model.snapshot import Snapshot
 from fgpga_operator.planning import money
+from fgpga_operator.planning.constraints.members import UnplannableError
+from fgpga_operator.planning.constraints.view import GraphView
 from fgpga_operator.planning.plan import Plan, Verdict, moves_to
 from fgpga_operator.planning.planner import plan_in_turn
 from fgpga_operator.planning.pricing import call_costs, price
-from fgpga_operator.scene.members import UnplannableError
-from fgpga_operator.scene.scene import Scene
-from fgpga_operator.snapshot.cluster import Snapshot
-from fgpga_operator.snapshot.graph import Graph
-from fgpga_operator.snapshot.objects import GraphKey, Pod
 
 
 @dataclass(frozen=True)
@@ -88,19 +88,17 @@ def _kept_longest(pod: Pod) -> tuple[int, int, str]:
 
 def _against(real: Snapshot, graph: Graph, plan: Plan) -> Plan:
     try:
-        scene = Scene(real, graph)
+        view = GraphView(real, graph)
     except UnplannableError:
         return plan
-    before = price(scene, scene.current) if scene.is_placed else None
-    costs = call_costs(scene, scene.current)
+    before = price(view, view.current) if view.is_placed else None
+    costs = call_costs(view, view.current)
     return replace(
         plan,
-        current=scene.current,
+        current=view.current,
         before=before,
-        moves=moves_to(
-            scene, plan.placement, [m for m in scene.members if m.name in plan.placement]
-        ),
+        moves=moves_to(view, plan.placement, [m for m in view.members if m.name in plan.placement]),
         calls=tuple(call._replace(before=costs.get(call[:2])) for call in plan.calls),
-        bill=money.bill(scene, before, plan.after),
+        bill=money.bill(view, before, plan.after),
         declined_saving=None,
     )

@@ -8,7 +8,7 @@ from fgpga_operator.api import names
 from fgpga_operator.api.status import Condition, Reason, Status
 from fgpga_operator.kube.client import Api, ApiError
 from fgpga_operator.kube.resources import path_of
-from fgpga_operator.snapshot.graph import Graph
+from fgpga_operator.model.graph import Graph
 
 _log = logging.getLogger(__name__)
 

@@ -7,27 +7,27 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from fgpga_operator.planning.alternatives import alternatives
+from fgpga_operator.planning.constraints.view import GraphView
 from fgpga_operator.planning.plan import Plan, some
 from fgpga_operator.report.terminal import new_table, section
 from fgpga_operator.report.text import figure, printable
-from fgpga_operator.scene.scene import Scene
 
 _MOST_PEERS = _MOST_NODES = 5
 
 
-def explain(scene: Scene, plan: Plan, name: str) -> dict[str, Any]:
-    member, placement = scene.member[name], plan.placement
+def explain(view: GraphView, plan: Plan, name: str) -> dict[str, Any]:
+    member, placement = view.member[name], plan.placement
     calls = sorted((c for c in plan.calls if name in c[:2]), key=lambda call: -call.weight)
-    options = alternatives(scene, plan, member)
+    options = alternatives(view, plan, member)
     free = [option for option in options if not option.obstacle]
     to_beat = max(free[0].change, 0.0) if free else float("inf")
     blocked = [option for option in options if option.obstacle and option.change < to_beat]
     return {
-        "graph": str(scene.graph.key),
+        "graph": str(view.graph.key),
         "component": name,
         "current": dict(member.current),
         "planned": dict(placement[name]),
-        "why": _why(scene, plan, name, bool(free) and free[0].change < 0),
+        "why": _why(view, plan, name, bool(free) and free[0].change < 0),
         "peers": [
             {
                 "peer": (peer := call.callee if call.caller == name else call.caller),
@@ -66,11 +66,11 @@ def render(answer: Mapping[str, Any]) -> Iterator[RenderableType]:
     yield from (section(table) for table in (peers, nodes) if table.row_count)
 
 
-def _why(scene: Scene, plan: Plan, name: str, has_better: bool) -> str:
-    member, placement, limits = scene.member[name], plan.placement, scene.spec.disruption
+def _why(view: GraphView, plan: Plan, name: str, has_better: bool) -> str:
+    member, placement, limits = view.member[name], plan.placement, view.spec.disruption
     if member.is_fixed:
         return f"It is pinned: {member.pinned}."
-    calls = sorted(scene.calls_of[name], key=lambda call: -call.weight)
+    calls = sorted(view.calls_of[name], key=lambda call: -call.weight)
     peers = [end for call in calls for end in call[:2] if end != name]
     beside = [peer for peer in peers if placement[peer].keys() & placement[name].keys()]
     company = (

@@ -9,11 +9,11 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from fgpga_operator.api.status import Condition, Reason, Status
+from fgpga_operator.model.objects import GraphKey, Pod
+from fgpga_operator.model.snapshot import Snapshot
 from fgpga_operator.planning import links
 from fgpga_operator.planning.plan import Plan
 from fgpga_operator.report.status import rounded
-from fgpga_operator.snapshot.cluster import Snapshot
-from fgpga_operator.snapshot.objects import GraphKey, Pod
 
 _GRAPH = ["namespace", "graph"]
 _BY_PLACEMENT = (

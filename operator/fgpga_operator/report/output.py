@@ -3,11 +3,11 @@
 from typing import Any, NamedTuple
 
 from fgpga_operator.api.status import Reason, Status
+from fgpga_operator.changes.holds import resting_verdict
+from fgpga_operator.model.graph import Graph
+from fgpga_operator.model.snapshot import Snapshot
 from fgpga_operator.planning.plan import Plan, Verdict
 from fgpga_operator.report.status import failure_status, plan_status
-from fgpga_operator.snapshot.cluster import Snapshot
-from fgpga_operator.snapshot.graph import Graph
-from fgpga_operator.steps.holds import resting_verdict
 
 _MONEY = {"monthly_cross_zone_bill", "prefer_same_zone"}
 

@@ -7,9 +7,9 @@ import yaml
 
 from fgpga_operator.api import names
 from fgpga_operator.api.affinity import PREFERRED, preferred_term
+from fgpga_operator.model.snapshot import Snapshot
 from fgpga_operator.planning.plan import Plan
 from fgpga_operator.report.output import Preview
-from fgpga_operator.snapshot.cluster import Snapshot
 
 _HEADER = "# Save this file and list it in kustomization.yaml:  patches: [{path: FILE}]\n"
 _SIGNATURE = {"key": f"{names.GROUP}/exported", "operator": "DoesNotExist"}

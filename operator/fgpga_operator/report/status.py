@@ -1,12 +1,14 @@
 """A plan and its next step as a ComponentGraph's status."""
 
+import itertools
+from collections.abc import Mapping
 from datetime import datetime
 
 from fgpga_operator.api.status import Condition, Progress, Reason, Status
+from fgpga_operator.model.graph import Graph
+from fgpga_operator.model.snapshot import Snapshot
 from fgpga_operator.planning import links
 from fgpga_operator.planning.plan import Plan, Verdict, some
-from fgpga_operator.snapshot.cluster import Snapshot
-from fgpga_operator.snapshot.graph import Graph
 
 _NOTHING_LEFT_TO_DO = (
     Reason.ON_PLAN,
@@ -37,10 +39,7 @@ def plan_status(
         moves_left=len(plan.moves),
         latency_coverage_percent=round(100 * coverage, 1),
         placement={name: dict(counts) for name, counts in plan.placement.items()},
-        pinned={
-            name: why * (k < _MOST_REASONS) for k, (name, why) in enumerate(plan.pinned.items())
-        }
-        or None,
+        pinned=_first_reasons(plan.pinned),
         monthly_cross_zone_bill=plan.bill,
         prefer_same_zone=plan.advice or None,
         traffic=graph.status.traffic,
@@ -96,6 +95,12 @@ def summary(plan: Plan) -> str:
         return f"The plan costs {plan.after.cost:.6g} and moves nothing."
     pods = "1 pod" if len(plan.moves) == 1 else f"{len(plan.moves)} pods"
     return f"Moving {pods} takes the cost from {plan.before.cost:.6g} to {plan.after.cost:.6g}."
+
+
+def _first_reasons(reasons: Mapping[str, str]) -> dict[str, str] | None:
+    """Every name, but only so many reasons that the status stays within etcd's limit."""
+    told = dict(itertools.islice(reasons.items(), _MOST_REASONS))
+    return {name: told.get(name, "") for name in reasons} or None
 
 
 def _unless_blank(progress: Progress) -> Progress | None:

@@ -10,12 +10,12 @@ from rich.text import Text
 
 from fgpga import Placement
 from fgpga_operator.api.spec import Spec
+from fgpga_operator.model.snapshot import Snapshot
 from fgpga_operator.planning.plan import Plan, Verdict
 from fgpga_operator.planning.pricing import Traffic
 from fgpga_operator.report.output import Preview
 from fgpga_operator.report.status import basis_notes
 from fgpga_operator.report.text import figure, percent, printable
-from fgpga_operator.snapshot.cluster import Snapshot
 
 _NOTED = "Applied", "TrafficCurrent"
 

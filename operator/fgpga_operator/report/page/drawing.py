@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from fgpga import Placement
+from fgpga_operator.model.objects import Node
+from fgpga_operator.planning.constraints.view import GraphView
 from fgpga_operator.planning.plan import Plan
-from fgpga_operator.scene.scene import Scene
-from fgpga_operator.snapshot.objects import Node
 
 WIDTH = 560
 MOST_LINKS = 120
@@ -51,8 +51,8 @@ class Link(NamedTuple):
 class Drawing:
     """Before and after have the same frame, so that the eye can compare them."""
 
-    def __init__(self, scene: Scene, plan: Plan, after: bool) -> None:
-        self._scene, self._plan = scene, plan
+    def __init__(self, view: GraphView, plan: Plan, after: bool) -> None:
+        self._view, self._plan = view, plan
         self._placement = plan.placement if after else plan.current
         other = plan.current if after else plan.placement
         names = sorted(plan.placement.keys() | plan.current.keys())
@@ -72,7 +72,7 @@ class Drawing:
     def _lay_out_zones(self) -> float:
         by_zone = defaultdict(list)
         for name in sorted(self._tenants.keys() | self._other_tenants.keys(), key=_naturally):
-            by_zone[self._scene.snapshot.nodes[name].zone].append(self._scene.snapshot.nodes[name])
+            by_zone[self._view.snapshot.nodes[name].zone].append(self._view.snapshot.nodes[name])
         zones, top = sorted(by_zone), 0.0
         columns = max(min(len(zones), _COLUMNS), 1)
         width = (WIDTH - _GAP * (columns - 1)) / columns
@@ -132,7 +132,7 @@ class Drawing:
 
     def _fill(self, node: Node) -> tuple[float, float]:
         """Of the fuller of CPU and memory: in all, and this graph's part."""
-        fills, members = [(0.0, 0.0)], self._scene.member
+        fills, members = [(0.0, 0.0)], self._view.member
         for resource in "cpu", "memory":
             shown, now = (
                 sum(
@@ -143,7 +143,7 @@ class Drawing:
                 for at in (self._tenants.get(node.name, {}), self._real_tenants.get(node.name, {}))
             )
             total = (
-                self._scene.snapshot.index.requested.get(node.name, {}).get(resource, 0.0)
+                self._view.snapshot.index.requested.get(node.name, {}).get(resource, 0.0)
                 - now
                 + shown
             )
@@ -153,7 +153,7 @@ class Drawing:
 
     def _links(self) -> Iterator[Link]:
         """Drawn as if every call were spread evenly, which keeps the picture simple."""
-        nodes, placement = self._scene.snapshot.nodes, self._placement
+        nodes, placement = self._view.snapshot.nodes, self._placement
         weights: dict[tuple[Box, Box, bool], float] = defaultdict(float)
         ends: dict[tuple[Box, Box, bool], set[int]] = defaultdict(set)
         for caller, callee, weight, *_ in self._plan.calls:

@@ -10,14 +10,14 @@ import jinja2
 from markupsafe import Markup
 
 from fgpga import Solution
+from fgpga_operator.model.objects import GraphKey
+from fgpga_operator.model.snapshot import Snapshot
+from fgpga_operator.planning.constraints.view import GraphView
 from fgpga_operator.planning.plan import Plan
 from fgpga_operator.report.output import Preview
 from fgpga_operator.report.page.drawing import MOST_LINKS, WIDTH, Drawing
 from fgpga_operator.report.terminal import cost_unit, headline, notes
 from fgpga_operator.report.text import figure, percent, printable
-from fgpga_operator.scene.scene import Scene
-from fgpga_operator.snapshot.cluster import Snapshot
-from fgpga_operator.snapshot.objects import GraphKey
 
 _CHART_WIDTH, _CHART_HEIGHT = 470, 130
 
@@ -60,14 +60,14 @@ def _report(snapshot: Snapshot, result: Preview, solution: Solution | None) -> d
     graph, plan, *_ = result
     if not isinstance(plan, Plan):
         return {"key": str(graph.key), "failure": plan.message}
-    scene = Scene(snapshot, graph)
-    before, after = Drawing(scene, plan, after=False), Drawing(scene, plan, after=True)
+    view = GraphView(snapshot, graph)
+    before, after = Drawing(view, plan, after=False), Drawing(view, plan, after=True)
     return {
         "key": str(graph.key),
         "failure": None,
         "headline": headline(result, plan).plain,
         "plan": plan,
-        "unit": cost_unit(scene.spec),
+        "unit": cost_unit(view.spec),
         "drawings": {"Now": before, "Planned": after},
         "number": after.number,
         "zone_of": {name: node.zone for name, node in snapshot.nodes.items()},

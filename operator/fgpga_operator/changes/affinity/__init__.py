@@ -1,0 +1,1 @@
+"""Writes preferred node affinity into pod templates, in mode Workloads."""

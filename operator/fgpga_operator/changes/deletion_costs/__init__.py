@@ -1,0 +1,1 @@
+"""Makes a scale-down remove the worst-placed pod."""

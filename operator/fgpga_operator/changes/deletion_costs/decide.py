@@ -1,0 +1,82 @@
+"""Deletion costs, so that a Deployment that scales down loses its worst-placed pod."""
+
+import math
+from collections import Counter
+
+from fgpga_operator.changes.step import DeletionCost
+from fgpga_operator.model.objects import Pod
+from fgpga_operator.planning.constraints.member import Member
+from fgpga_operator.planning.constraints.view import GraphView
+from fgpga_operator.planning.plan import Plan
+from fgpga_operator.planning.pricing import LinkCosts
+
+# Beyond this many nodes, each is priced once and not again after every removal.
+_MOST_NODES_TO_REPRICE = 12
+
+
+def ranks(view: GraphView, plan: Plan) -> tuple[DeletionCost, ...]:
+    """Only those that differ from what the pods carry."""
+    status = view.graph.status
+    is_unchanged = (
+        status.placement == plan.placement
+        and plan.before is not None
+        and math.isclose(status.current_cost or 0, plan.before.cost, rel_tol=1e-8)
+        and any(c.type == "Ready" and c.status == "True" for c in status.conditions)
+    )
+    members = [
+        member
+        for member in view.members
+        if _is_ours_to_rank(view, member) and not (is_unchanged and _is_ranked(member))
+    ]
+    if not members:
+        return ()
+    link_costs = LinkCosts(view, set().union(*plan.current.values()))
+    return tuple(
+        DeletionCost(pod, cost)
+        for member in members
+        for cost, pod in enumerate(_order_of_removal(view, link_costs, member), 1)
+        if pod.deletion_cost != str(cost)
+    )
+
+
+def _is_ours_to_rank(view: GraphView, member: Member) -> bool:
+    return (
+        view.graph.steers
+        and member.steered
+        and member.is_steady
+        and member.workload.key.kind == "Deployment"
+        and member.workload.replicas > 1
+        and all(pod.deletion_cost is None or pod.ranked_by for pod in member.pods)
+    )
+
+
+def _is_ranked(member: Member) -> bool:
+    costs = {pod.deletion_cost for pod in member.pods}
+    return costs == {str(cost) for cost in range(1, len(member.pods) + 1)}
+
+
+def _order_of_removal(view: GraphView, link_costs: LinkCosts, member: Member) -> list[Pod]:
+    """Each removal leaves the cheapest placement that keeps the spread."""
+    nodes, spread = view.snapshot.nodes, view.spec.spread
+    counts, order = Counter(member.current), []
+    pods = sorted(member.pods, key=lambda pod: (pod.deletion_cost or "").zfill(9) + pod.name)
+    cost_without: dict[str, float] = {}
+    while len(pods) > 1:
+        if not cost_without or len(counts) <= _MOST_NODES_TO_REPRICE:
+            cost_without = {
+                node: link_costs.cost_around(member.name, counts - Counter([node]), view.current)
+                for node in counts
+            }
+        half = math.ceil((len(pods) - 1) / 2)
+        in_zone = Counter(nodes[node].zone for node in counts.elements())
+        keys = {
+            node: (
+                not (spread == "Zones" and in_zone[nodes[node].zone] > half),
+                not (spread != "None" and count > half),
+                float(f"{cost_without[node]:.9g}"),
+            )
+            for node, count in counts.items()
+        }
+        order.append(pods.pop(min(range(len(pods)), key=lambda k: keys[pods[k].site or ""])))
+        counts -= Counter([order[-1].site or ""])
+    return order + pods

@@ -1,0 +1,1 @@
+"""Replaces running pods with pods on their planned nodes, in mode Pods."""

@@ -1,0 +1,167 @@
+"""Orders a plan's moves so that each fits when it is made, the largest gains first."""
+
+import copy
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from fgpga_operator.api import names
+from fgpga_operator.changes.moves.follow import count_on
+from fgpga_operator.model.objects import Node, Pod, WorkloadKey
+from fgpga_operator.model.snapshot import Snapshot
+from fgpga_operator.planning.constraints.member import Member
+from fgpga_operator.planning.constraints.scheduling import NO_ROOM, Occupancy
+from fgpga_operator.planning.constraints.view import GraphView
+from fgpga_operator.planning.plan import Plan
+from fgpga_operator.planning.pricing import LinkCosts
+
+
+class Leg(NamedTuple):
+    member: Member
+    pod: Pod
+    target: str
+    is_detour: bool = False
+    """The pod steps aside to make room, and moves again later."""
+
+
+class Itinerary:
+    """`legs` can be made in this order. `pending` is what no order brings about."""
+
+    def __init__(self, view: GraphView, plan: Plan) -> None:
+        self._view = view
+        self.legs: list[Leg] = []
+        self.pending = _by_gain(view, plan)
+        self.reached = {name: Counter(counts) for name, counts in plan.current.items()}
+        own = {member.workload.key for member in view.members}
+        self._occupancy = expected_occupancy(view.snapshot, but=own).without(
+            pod for member in view.members for pod in member.leaving
+        )
+        self._stepped_aside: frozenset[str] = frozenset()
+        while self.pending and (self._take_direct_legs() or self._make_way()):
+            pass
+
+    def obstacle(self, leg: Leg) -> str | None:
+        return obstacle(self._view, self._occupancy, self.reached, leg)
+
+    def _take_direct_legs(self) -> bool:
+        made = len(self.legs)
+        for leg in list(self.pending):
+            if not self.obstacle(leg):
+                self._take(leg, leg.target)
+        return len(self.legs) > made
+
+    def _make_way(self) -> bool:
+        """Send pods off a blocked target to nodes with spare room, until the target is free."""
+        for blocked in self.pending:
+            trial = self._fork()
+            in_the_way = [
+                leg
+                for leg in self.pending
+                if leg.pod.site == blocked.target and leg.pod.name not in self._stepped_aside
+            ]
+            for leg in sorted(in_the_way, key=lambda leg: -leg.pod.requests.get("cpu", 0.0)):
+                if spare := trial._spare_node(leg):
+                    trial._take(leg, spare)
+                    if not trial.obstacle(blocked):
+                        trial._take(blocked, blocked.target)
+                        vars(self).update(vars(trial))
+                        return True
+        return False
+
+    def _spare_node(self, leg: Leg) -> str | None:
+        """Best is one that no other move needs, near to where the pod is going."""
+        nodes, wanted = self._view.snapshot.nodes, {other.target for other in self.pending}
+
+        def drawbacks(node: Node) -> tuple[bool, bool, bool, str]:
+            has_sibling = node.name in self.reached[leg.member.name]
+            return node.name in wanted, has_sibling, node.zone != nodes[leg.target].zone, node.name
+
+        allowed = self._view.limits[leg.member.name].allowed - {leg.pod.site}
+        ranked = sorted((nodes[name] for name in allowed), key=drawbacks)
+        return next(
+            (n.name for n in ranked if not self.obstacle(leg._replace(target=n.name))), None
+        )
+
+    def _take(self, leg: Leg, node: str) -> None:
+        name, is_detour = leg.member.name, node != leg.target
+        successor = replace(_replacement(leg), node=node)
+        self._occupancy = self._occupancy.without([leg.pod]).with_pods(successor)
+        self.reached[name] = self.reached[name] - Counter([leg.pod.site or ""]) + Counter([node])
+        self.legs.append(Leg(leg.member, leg.pod, node, is_detour))
+        self.pending = [other for other in self.pending if other is not leg]
+        if is_detour:
+            self.pending.append(leg._replace(pod=successor))
+            self._stepped_aside |= {successor.name}
+
+    def _fork(self) -> "Itinerary":
+        fork = copy.copy(self)
+        fork.legs, fork.reached = list(self.legs), dict(self.reached)
+        return fork
+
+
+def obstacle(
+    view: GraphView, occupancy: Occupancy, placement: dict[str, Counter[str]], leg: Leg
+) -> str | None:
+    """Why a leg cannot be made among these pods, if so."""
+    member, pod = leg.member, leg.pod
+    occupancy = occupancy.without([pod])
+    if member.surges:
+        labels = {key: value for key, value in pod.labels.items() if key != names.HASH_LABEL}
+        occupancy = occupancy.with_pods(replace(pod, labels=labels))
+    elif member.workload.key.kind == "Deployment":
+        occupancy = occupancy.with_pods(replace(pod, terminating=True))
+    reason = occupancy.judge(_replacement(leg))(view.snapshot.nodes[leg.target])
+    if reason == NO_ROOM:
+        return f"{leg.target} has no room for {pod.name}, and no pod there can step aside"
+    if reason:
+        return f"{pod.name} cannot go to {leg.target}: {reason}"
+    return next(_stranded_callers(view, placement, leg), None)
+
+
+def expected_occupancy(
+    snapshot: Snapshot, but: set[WorkloadKey] | frozenset[WorkloadKey] = frozenset()
+) -> Occupancy:
+    """With the replacements that moves under way have yet to bring."""
+    occupancy = Occupancy(snapshot)
+    for graph in snapshot.graphs.values():
+        for move in graph.progress.moves:
+            workload = snapshot.workloads.get(WorkloadKey.of(move))
+            pods = snapshot.pods_of(workload) if workload and workload.key not in but else ()
+            if pods and count_on(move.target, pods) <= move.on_target_before:
+                occupancy = occupancy.with_pod_at(replace(pods[0], terminating=False), move.target)
+    return occupancy
+
+
+def _replacement(leg: Leg) -> Pod:
+    return replace(leg.member.sample, name=leg.pod.name, claims=leg.pod.claims)
+
+
+def _stranded_callers(
+    view: GraphView, placement: dict[str, Counter[str]], leg: Leg
+) -> Iterator[str]:
+    """With internalTrafficPolicy: Local, a caller without a callee on its node gets no answer."""
+    name, source = leg.member.name, leg.pod.site or ""
+    for caller, callee, *_ in view.calls_of[name]:
+        callers, callees = (placement.get(end, Counter()) for end in (caller, callee))
+        if caller != callee and any(s.node_only for s in view.member[callee].services):
+            leaves_caller = name == callee and callees[source] == 1 and callers[source]
+            leaves_callee = name == caller and callees[source] and not callees[leg.target]
+            if leaves_caller or leaves_callee:
+                yield f"moving {leg.pod.name} would leave {caller} without a node-local {callee}"
+
+
+def _by_gain(view: GraphView, plan: Plan) -> list[Leg]:
+    link_costs = LinkCosts(view, set().union(*plan.current.values(), *plan.placement.values()))
+    moving = {move.component: view.member[move.component] for move in plan.moves}
+    now = {
+        name: link_costs.cost_around(name, m.current, plan.current) for name, m in moving.items()
+    }
+    pods = {(name, pod.name): pod for name, m in moving.items() for pod in m.pods}
+    legs = []
+    for name, pod, source, target in plan.moves:
+        then = Counter(moving[name].current) - Counter([source]) + Counter([target])
+        gain = now[name] - link_costs.cost_around(name, then, plan.current)
+        if not moving[name].pinned:
+            legs.append((gain, Leg(moving[name], pods[name, pod], target)))
+    return [leg for _, leg in sorted(legs, key=lambda entry: -entry[0])]

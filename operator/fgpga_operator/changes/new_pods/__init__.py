@@ -1,0 +1,1 @@
+"""Gives the pods that wait at the scheduling gate their nodes."""

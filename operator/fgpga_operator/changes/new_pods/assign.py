@@ -1,0 +1,144 @@
+"""Gives gated pods their nodes."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+from fgpga import Placement
+from fgpga_operator.api import names
+from fgpga_operator.changes.moves.follow import count_on
+from fgpga_operator.changes.moves.itinerary import expected_occupancy
+from fgpga_operator.model.objects import Node, Pod
+from fgpga_operator.model.snapshot import Snapshot
+from fgpga_operator.planning.constraints.limits import Limiter, Limits
+from fgpga_operator.planning.constraints.member import Member
+from fgpga_operator.planning.constraints.scheduling import Judge, Occupancy
+from fgpga_operator.planning.constraints.view import GraphView
+from fgpga_operator.planning.pricing import LinkCosts
+
+
+class Assignment(NamedTuple):
+    pod: Pod
+    node: Node | None
+    """None leaves the choice to the scheduler."""
+
+
+def assign(
+    view: GraphView, placement: Placement, impatient: Collection[str]
+) -> Iterator[Assignment]:
+    """A pod whose slots cannot take it yet is left gated, unless its UID is in `impatient`."""
+    waiting = [member for member in view.members if member.gated and member.steered]
+    expected = expected_occupancy(view.snapshot, but={m.workload.key for m in waiting})
+    unbound = [pod for member in view.members for pod in member.pods if not pod.node]
+    bound = expected.without(unbound)
+    for member in waiting:
+        siblings = [pod for pod in member.pods if pod.is_replica]
+        spares = _Spares(view, member, placement)
+        for pod in sorted(member.gated, key=lambda pod: pod.name):
+            taken = Counter(p.site or "" for p in siblings if _is_same_revision(p, pod))
+            slots = _slots(view, member, placement.get(member.name, {}), taken, siblings)
+            judge, is_impatient = expected.judge(pod), pod.uid in impatient
+            judge_now = judge if is_impatient else _in_any_order(view, bound, unbound, pod)
+            node = next((n for n in slots if not judge(n) and not judge_now(n)), None)
+            if node is None and slots and not is_impatient:
+                continue
+            node = node or spares.best(taken, judge)
+            if not is_impatient and (node is None or judge_now(node)):
+                continue
+            if node:
+                siblings.append(replace(pod, node=node.name))
+                unbound.append(siblings[-1])
+                expected = expected.with_pods(siblings[-1])
+            yield Assignment(pod, node)
+
+
+def with_promises(snapshot: Snapshot, promised: Mapping[str, Node | None]) -> Snapshot:
+    """As it will be once the pods with these UIDs have been let through to their nodes."""
+
+    def let_through(pod: Pod) -> Pod:
+        name = node.name if (node := promised[pod.uid]) else None
+        return replace(pod, gated=False, nominated=name, planned_node=name or "")
+
+    if not promised:
+        return snapshot
+    pods = tuple(let_through(p) if p.gated and p.uid in promised else p for p in snapshot.pods)
+    return snapshot.changed(pods=pods)
+
+
+def _in_any_order(view: GraphView, bound: Occupancy, unbound: Sequence[Pod], pod: Pod) -> Judge:
+    """Pods that were let through may be bound before this one or after it.
+
+    Affinity is at its worst if none of them is, and spread if only those of the same domain are.
+    """
+    nodes, first = view.snapshot.nodes, bound.judge(pod, room=False)
+
+    def reason(node: Node) -> str | None:
+        for key in {spread.term.topology_key for spread in pod.rules.spread}:
+            here = node.labels.get(key)
+            rivals = [replace(p) for p in unbound if nodes[p.site or ""].labels.get(key) == here]
+            if rivals and (found := bound.with_pods(*rivals).judge(pod, room=False)(node)):
+                return found
+        return first(node)
+
+    return reason
+
+
+def _is_same_revision(a: Pod, b: Pod) -> bool:
+    """In a Deployment's rollout, the new ReplicaSet fills the plan beside the old one."""
+    return a.labels.get(names.HASH_LABEL) == b.labels.get(names.HASH_LABEL)
+
+
+def _slots(
+    view: GraphView,
+    member: Member,
+    planned: Mapping[str, int],
+    taken: Counter[str],
+    siblings: Sequence[Pod],
+) -> list[Node]:
+    """The free ones. Those in the zones with the fewest replicas come first."""
+    nodes = view.snapshot.nodes
+    for move in view.graph.progress.moves:
+        is_awaited = count_on(move.target, siblings) <= move.on_target_before
+        if move.component == member.name and is_awaited and move.target in nodes:
+            return [nodes[move.target]]
+    in_zone = Counter(nodes[name].zone for name in taken.elements())
+    free = (nodes[name] for name in Counter(planned) - taken if name in nodes)
+    return sorted(free, key=lambda node: (in_zone[node.zone], taken[node.name], node.name))
+
+
+class _Spares:
+    """Nodes for a member's pods that have no slot."""
+
+    def __init__(self, view: GraphView, member: Member, placement: Placement) -> None:
+        self._view, self._member, self._placement = view, member, placement
+
+    def best(self, taken: Counter[str], judge: Judge) -> Node | None:
+        """The nearest to the member's peers that can take a pod and keeps the graph's rules."""
+        snapshot, limits = self._view.snapshot, self._limits
+        kept = Counter({name: count for name, count in taken.items() if name in limits.allowed})
+        in_zone = Counter(snapshot.nodes[name].zone for name in kept.elements())
+        for node in self._nearest_first:
+            is_open = (
+                kept[node.name] < limits.per_node
+                and in_zone[node.zone] < limits.per_zone[node.zone]
+            )
+            if is_open and not judge(node):
+                return node
+        return None
+
+    @cached_property
+    def _limits(self) -> Limits:
+        view, member = self._view, self._member
+        if member.name in view.limits:
+            return view.limits[member.name]
+        others = view.staying.without(member.pods)
+        return Limiter(view.snapshot, view.spec, others).limits_of(member)
+
+    @cached_property
+    def _nearest_first(self) -> list[Node]:
+        peers, allowed = {**self._view.current, **self._placement}, self._limits.allowed
+        link_costs = LinkCosts(self._view, allowed.union(*peers.values()))
+        order = link_costs.pull(self._member.name, peers).argsort(kind="stable")
+        return [link_costs.nodes[k] for k in order.tolist() if link_costs.nodes[k].name in allowed]

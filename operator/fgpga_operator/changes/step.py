@@ -1,0 +1,56 @@
+"""What one pass is to write."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+from fgpga_operator.api.status import MoveRecord, Progress
+from fgpga_operator.model.objects import Pod, Workload
+from fgpga_operator.planning.plan import Verdict
+
+
+class Patch(NamedTuple):
+    workload: Workload
+    hostnames: tuple[str, ...] | None
+    """The nodes to prefer, or None to remove the graph's affinity."""
+    provisional: bool = False
+    moves: int = 0
+
+
+class Orphan(NamedTuple):
+    """Take a pod from its ReplicaSet, which then makes a replacement while the pod serves on."""
+
+    pod: Pod
+    move: MoveRecord
+
+
+class Evict(NamedTuple):
+    pod: Pod
+    move: MoveRecord
+    last_try: bool
+    """A refusal fails the move."""
+
+
+class HandBack(NamedTuple):
+    pod: Pod
+
+
+class DeletionCost(NamedTuple):
+    pod: Pod
+    cost: int | None
+    """The deletion cost, or None to remove ours."""
+
+
+Action: TypeAlias = Patch | Orphan | Evict
+
+
+@dataclass(frozen=True)
+class Step:
+    verdict: Verdict
+    progress: Progress
+    """To be stored before the actions are taken."""
+    actions: tuple[Action, ...] = ()
+    ranks: tuple[DeletionCost, ...] = ()
+    """To be written before the status, because a status that is current vouches for them."""
+    news: tuple[Verdict, ...] = ()
+    """Events that the conditions do not tell."""
+    look_again_in: float | None = None

@@ -1,0 +1,78 @@
+"""Gives each graph a task of its own, so that one slow or failing graph holds up no other."""
+
+import asyncio
+import contextlib
+import logging
+import math
+from collections.abc import Awaitable, Callable
+
+from fgpga_operator.kube.client import ApiError
+from fgpga_operator.model.objects import GraphKey
+
+_log = logging.getLogger(__name__)
+
+# Changes come in bursts: a rollout updates its Deployment several times in a row.
+_GATHER_SECONDS = 0.1
+_LONGEST_BACKOFF_SECONDS = 120.0
+
+
+class GraphQueue:
+    """`work` returns the seconds until it wants to run again, or None if it has no more to do.
+
+    A queue starts suspended, and remembers which graphs were woken meanwhile.
+    """
+
+    def __init__(
+        self,
+        work: Callable[[GraphKey], Awaitable[float | None]],
+        gather_seconds: float = _GATHER_SECONDS,
+    ) -> None:
+        self._work, self._gather_seconds = work, gather_seconds
+        self._is_running = False
+        self._alarms: dict[GraphKey, asyncio.Event] = {}
+        self._tasks: dict[GraphKey, asyncio.Task[None]] = {}
+
+    def wake(self, key: GraphKey) -> None:
+        alarm = self._alarms.setdefault(key, asyncio.Event())
+        alarm.set()
+        if self._is_running and key not in self._tasks:
+            self._tasks[key] = asyncio.create_task(self._serve(key, alarm))
+
+    def wake_all(self) -> None:
+        for key in self._alarms:
+            self.wake(key)
+
+    async def rest_of(self, key: GraphKey, patience: float) -> None:
+        """Waits until there is no more to do for a graph, or for so many seconds."""
+        if task := self._tasks.get(key):
+            await asyncio.wait([task], timeout=patience)
+
+    def resume(self) -> None:
+        self._is_running = True
+        self.wake_all()
+
+    async def suspend(self) -> None:
+        self._is_running = False
+        tasks, self._tasks = self._tasks.values(), {}
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+    async def _serve(self, key: GraphKey, alarm: asyncio.Event) -> None:
+        backoff = 0.25
+        delay: float | None = 0.0
+        while delay is not None or alarm.is_set():
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(None if delay == math.inf else delay):
+                    await alarm.wait()
+            await asyncio.sleep(self._gather_seconds)
+            alarm.clear()
+            try:
+                delay, backoff = await self._work(key), 0.25
+            except Exception as error:
+                delay = backoff = min(2 * backoff, _LONGEST_BACKOFF_SECONDS)
+                traceback = not isinstance(error, ApiError)
+                _log.error("%s: retrying in %g s: %s", key, delay, error, exc_info=traceback)
+                if isinstance(error, ApiError):
+                    await asyncio.sleep(error.retry_after)
+        del self._alarms[key], self._tasks[key]

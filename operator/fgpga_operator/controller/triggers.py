@@ -1,0 +1,70 @@
+"""Wakes the graphs that a change concerns."""
+
+from collections import defaultdict
+
+from fgpga_operator.controller.queue import GraphQueue
+from fgpga_operator.controller.searches import Searches
+from fgpga_operator.controller.webhook.roster import same_spec
+from fgpga_operator.model.graph import Graph
+from fgpga_operator.model.objects import (
+    Budget,
+    Claim,
+    GraphKey,
+    Pod,
+    Service,
+    Workload,
+    WorkloadKey,
+)
+from fgpga_operator.model.snapshot import Record
+
+
+class Triggers:
+    """Other workloads' pods only change the room, which the periodic pass takes up."""
+
+    def __init__(self, queue: GraphQueue, searches: Searches) -> None:
+        self._queue, self._searches = queue, searches
+        self._interested: defaultdict[WorkloadKey | str, set[GraphKey]] = defaultdict(set)
+        """By workload, and by namespace."""
+
+    def notice(self, before: Record | None, after: Record | None) -> None:
+        if isinstance(graph := after or before, Graph):
+            self._notice_graph(graph, before, after)
+            return
+        for record in filter(None, (before, after)):
+            if isinstance(record, Pod):
+                self._wake(record.controller)
+                if marker := record.orphaned_by or record.ranked_by:
+                    self._queue.wake(marker)
+            elif isinstance(record, Workload):
+                self._wake(record.key)
+            elif isinstance(record, Service | Budget | Claim):
+                self._wake(record.namespace)
+            else:
+                self._queue.wake_all()
+
+    def _notice_graph(self, graph: Graph, before: Record | None, after: Record | None) -> None:
+        self._searches.abandon_outdated(graph, gone=after is None)
+        old, new = (_interests(r) if isinstance(r, Graph) else set() for r in (before, after))
+        for interest in old - new:
+            self._interested[interest].discard(graph.key)
+            if not self._interested[interest]:
+                del self._interested[interest]
+        for interest in new - old:
+            self._interested[interest].add(graph.key)
+        if not same_spec(before, after):
+            self._queue.wake(graph.key)
+            # Which graph a workload belongs to may have changed.
+            for interest in old | new:
+                if isinstance(interest, WorkloadKey):
+                    self._wake(interest)
+
+    def _wake(self, interest: WorkloadKey | str | None) -> None:
+        for key in self._interested.get(interest or "", ()):
+            self._queue.wake(key)
+
+
+def _interests(graph: Graph) -> set[WorkloadKey | str]:
+    workloads = {*graph.participants, *map(WorkloadKey.of, graph.progress.moves)}
+    if last := graph.progress.last_rollout:
+        workloads.add(WorkloadKey(last.kind, last.namespace, last.name))
+    return {*workloads, *(workload.namespace for workload in workloads)}

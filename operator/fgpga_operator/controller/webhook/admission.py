@@ -1,0 +1,64 @@
+"""Answers the API server from memory. It adds a scheduling gate or nothing, and never refuses."""
+
+import base64
+import json
+import logging
+from collections.abc import Callable
+from typing import Any
+
+from aiohttp import web
+
+from fgpga_operator.api import names
+from fgpga_operator.inputs.records import wire
+from fgpga_operator.inputs.records.pods import controller_of
+from fgpga_operator.model.objects import WorkloadKey
+
+_log = logging.getLogger(__name__)
+
+PATH = "/gate"
+# Above the API server's own limit on a request.
+_MAX_REVIEW_BYTES = 8 << 20
+_PATCH = [{"op": "add", "path": "/spec/schedulingGates", "value": [{"name": names.GATE}]}]
+_GATE = {"patchType": "JSONPatch", "patch": base64.b64encode(json.dumps(_PATCH).encode()).decode()}
+
+
+def application(is_steered: Callable[[WorkloadKey], bool]) -> web.Application:
+    async def review(request: web.Request) -> web.Response:
+        try:
+            return web.json_response(answer(await request.read(), is_steered))
+        except ValueError as error:
+            return web.Response(status=400, text=f"{error}\n")
+
+    app = web.Application(client_max_size=_MAX_REVIEW_BYTES)
+    app.router.add_post(PATH, review)
+    return app
+
+
+def answer(body: bytes, is_steered: Callable[[WorkloadKey], bool]) -> dict[str, Any]:
+    """Raises ValueError if the body is no review at all."""
+    try:
+        request = json.loads(body)["request"]
+        response = {"uid": str(request["uid"]), "allowed": True}
+    except (ValueError, LookupError, TypeError, RecursionError):
+        raise ValueError("expected an AdmissionReview") from None
+    try:
+        is_trial = request.get("dryRun") is True and request.get("name") == names.TRIAL
+        if (workload := _workload_to_gate(request)) and (is_trial or is_steered(workload)):
+            response |= _GATE
+    except Exception as error:
+        _log.warning("A pod is admitted without a gate: %s", type(error).__name__)
+    return {"apiVersion": "admission.k8s.io/v1", "kind": "AdmissionReview", "response": response}
+
+
+def _workload_to_gate(request: dict[str, Any]) -> WorkloadKey | None:
+    pod = request["object"]
+    spec = pod["spec"]
+    if (
+        request["operation"] != "CREATE"
+        or request.get("subResource")
+        or spec.get("nodeName")  # a pod with both a node and a gate is invalid
+        or spec.get("schedulingGates")
+        or spec.get("schedulerName") not in (None, "", "default-scheduler")
+    ):
+        return None
+    return controller_of(wire.OwnedMetadata.model_validate(pod["metadata"]), request["namespace"])

@@ -1,0 +1,1 @@
+"""Turns clusters, files and measurements into the model."""

@@ -1,0 +1,65 @@
+"""Snapshots of a live cluster."""
+
+import asyncio
+from collections.abc import Callable, Collection, Iterable
+from datetime import UTC, datetime
+from typing import Any
+
+from fgpga_operator.api import names
+from fgpga_operator.inputs.mirror import Mirror
+from fgpga_operator.inputs.records.kinds import KINDS
+from fgpga_operator.kube.client import Api, ApiError
+from fgpga_operator.kube.resources import path_of
+from fgpga_operator.model.objects import GraphKey
+from fgpga_operator.model.snapshot import Snapshot, assemble
+
+_REREAD_KINDS = ("Deployment", "StatefulSet", "PodDisruptionBudget", "Service")
+
+
+class ClusterObserver:
+    def __init__(
+        self, api: Api, measured: Callable[[], dict[str, Any]] = dict, served: Collection[str] = ()
+    ) -> None:
+        """`measured` gives the snapshot's fields that do not come from objects."""
+        self._api, self._measured = api, measured
+        self.mirror = Mirror(api, served)
+        self._latest, self._changes = assemble((), datetime.now(UTC)), 0
+
+    async def list_all(self, kinds: Iterable[str] = KINDS) -> dict[str, str]:
+        """Returns the version to watch each kind from."""
+        return {kind: await self.mirror.refresh(kind) for kind in kinds}
+
+    def snapshot(self) -> Snapshot:
+        """As the watches have it, which may be a moment behind."""
+        now, fields = datetime.now(UTC), self._measured()
+        if self._changes == self.mirror.changes:
+            snapshot = self._latest.changed(taken_at=now, **fields)
+        else:
+            snapshot = assemble(self.mirror.records(), now, earlier=self._latest.lookups, **fields)
+        self._latest, self._changes = snapshot, self.mirror.changes
+        return snapshot
+
+    async def reread(
+        self, key: GraphKey, namespaces: Iterable[str], nodes: Iterable[str] = ()
+    ) -> Snapshot:
+        """A snapshot in which the graph, the namespaces and the nodes are fresh from the API."""
+
+        async def namespace(name: str) -> None:
+            await asyncio.gather(*(self.mirror.refresh(kind, name) for kind in _REREAD_KINDS))
+            await self.mirror.refresh("Pod", name)
+
+        async def node(name: str) -> None:
+            try:
+                self.mirror.note("Node", await self._api.get(path_of("Node", name=name)))
+            except ApiError as error:
+                if error.status != 404:
+                    raise
+                await self.mirror.refresh("Node")
+            await self.mirror.refresh("Pod", node=name)
+
+        await asyncio.gather(
+            self.mirror.refresh(names.KIND, key.namespace),
+            *map(namespace, namespaces),
+            *map(node, nodes),
+        )
+        return self.snapshot()

@@ -1,0 +1,102 @@
+"""A graph in the making, and its YAML."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import yaml
+
+from fgpga_operator.api import names
+from fgpga_operator.model.objects import WorkloadKey
+
+_GUESSED_WEIGHT = 1
+_GUESS_NOTE = (
+    "# Weights marked `guessed` only say that a call exists. Replace them, or add a\n"
+    "# trafficSource, whose measurements take their place.\n"
+)
+
+
+@dataclass
+class Draft:
+    namespace: str
+    weights: dict[tuple[WorkloadKey, WorkloadKey], float | None] = field(default_factory=dict)
+    """None is a guess."""
+    unit: str = "Requests"
+    notes: list[str] = field(default_factory=list)
+    warnings: dict[str, None] = field(default_factory=dict)
+
+    def add(self, caller: WorkloadKey, callee: WorkloadKey, weight: float | None = None) -> None:
+        odd = [key for key in (caller, callee) if key.kind not in ("Deployment", "StatefulSet")]
+        if odd:
+            self.warn(f"{odd[0]} is left out: a graph names only Deployments and StatefulSets")
+            return
+        edge = self._spelt_validly(caller), self._spelt_validly(callee)
+        known = self.weights.get(edge)
+        self.weights[edge] = known if weight is None else weight + (known or 0.0)
+
+    def warn(self, message: str) -> None:
+        self.warnings[message] = None
+
+    def render(self, name: str, states_namespace: bool) -> str:
+        keys = sorted({key for edge in self.weights for key in edge})
+        uses = Counter(key.name for key in keys)
+        label = {key: key.name if uses[key.name] == 1 else self._long_name(key) for key in keys}
+        components = [
+            {"name": label[key], "workload": reference}
+            for key in keys
+            if (reference := self._reference(key, label[key]))
+        ]
+        flows = [
+            {"from": label[a], "to": label[b], **_weight(weight)}
+            for (a, b), weight in sorted(self.weights.items())
+        ]
+        spec = {"mode": "Recommend", "trafficUnit": self.unit}
+        graph = {
+            "apiVersion": names.API_VERSION,
+            "kind": names.KIND,
+            "metadata": {
+                "name": name,
+                **({"namespace": self.namespace} if states_namespace else {}),
+            },
+            "spec": spec | ({"components": components} if components else {}) | {"flows": flows},
+        }
+        notes = "".join(f"# {note}\n" for note in self.notes)
+        guesses = _GUESS_NOTE if None in self.weights.values() else ""
+        text = yaml.dump(graph, Dumper=_Dumper, sort_keys=False, default_flow_style=None, width=400)
+        return notes + guesses + text
+
+    def _long_name(self, key: WorkloadKey) -> str:
+        place = () if key.namespace == self.namespace else (key.namespace,)
+        return ".".join((key.name, *place, *(("statefulset",) * (key.kind == "StatefulSet"))))
+
+    def _reference(self, key: WorkloadKey, label: str) -> dict[str, str]:
+        default = WorkloadKey("Deployment", self.namespace, label)._asdict()
+        return {name: value for name, value in key._asdict().items() if value != default[name]}
+
+    def _spelt_validly(self, key: WorkloadKey) -> WorkloadKey:
+        parts = (
+            re.sub("[^a-z0-9-]+", "-", part).strip("-") for part in key.name.lower().split(".")
+        )
+        name = ".".join(filter(None, parts))[:200].rstrip(".-")
+        if not name:
+            raise ValueError(f"{key.name[:80]!r} cannot be the name of a workload")
+        if name != key.name:
+            self.warn(f"{key.name[:80]!r} is no workload's name, and is written as {name}")
+        return key._replace(name=name)
+
+
+class _Dumper(yaml.SafeDumper):
+    """Quotes the names that kubectl would read as something else, though PyYAML would not."""
+
+
+_Dumper.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(r"^([yn]|[0-9][0-9a-fxo.-]*)$"), list("yn0123456789")
+)
+
+
+def _weight(weight: float | None) -> dict[str, Any]:
+    if weight is None:
+        return {"weight": _GUESSED_WEIGHT, "guessed": True}
+    rounded = float(f"{min(weight, 1e15):.9g}")
+    return {"weight": int(rounded) if rounded.is_integer() else rounded}

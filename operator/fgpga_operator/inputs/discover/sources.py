@@ -1,0 +1,169 @@
+"""Gathers what `fgpga discover` is given: manifests, Jaeger, AppGroups and edge lists."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+from pydantic import Field, ValidationError
+
+from fgpga_operator.api.base import KubernetesModel
+from fgpga_operator.inputs.discover.draft import Draft
+from fgpga_operator.inputs.discover.manifests import find_calls
+from fgpga_operator.inputs.files.documents import parse_documents
+from fgpga_operator.inputs.files.edge_lists import is_edge_list, parse_edge_list
+from fgpga_operator.inputs.files.manifests import expand, objects_in, reading, record_of
+from fgpga_operator.inputs.records.kinds import explain
+from fgpga_operator.inputs.traffic.matching import Directory, UncheckedNames
+from fgpga_operator.inputs.traffic.rows import End
+from fgpga_operator.kube.client import Api
+from fgpga_operator.kube.resources import path_of
+from fgpga_operator.model.objects import Workload, WorkloadKey
+from fgpga_operator.model.snapshot import Record, Snapshot, assemble
+
+_KINDS = "Deployment", "StatefulSet", "Service"
+
+
+class _Dependency(KubernetesModel):
+    parent: str
+    child: str
+    call_count: float = Field(ge=0)
+
+
+class _Jaeger(KubernetesModel):
+    data: tuple[_Dependency, ...] = ()
+    errors: tuple[dict[str, Any], ...] = ()
+
+
+class _Reference(KubernetesModel):
+    kind: str = "Deployment"
+    name: str
+    namespace: str = ""
+
+
+class _Needed(KubernetesModel):
+    workload: _Reference
+
+
+class _Needing(_Needed):
+    dependencies: tuple[_Needed, ...] = ()
+
+
+class _AppGroup(KubernetesModel):
+    workloads: tuple[_Needing, ...]
+
+
+class Sources:
+    """`lookback` is the seconds that Jaeger's counts cover."""
+
+    def __init__(self, namespace: str | None, lookback: float) -> None:
+        self._asked, self._lookback = namespace, lookback
+        self._records: list[Record] = []
+        self._templates: dict[WorkloadKey, Any] = {}
+        self._config_maps: dict[tuple[str, str], Mapping[str, Any]] = {}
+        self._edges: list[tuple[End, End, float | None]] = []
+        self._stated: Counter[str] = Counter()
+        self._has_edge_source = False
+        self.notes: list[str] = []
+
+    @property
+    def namespace(self) -> str | None:
+        """The one asked for, or else the one that most workloads name."""
+        return self._asked or next((name for name, _ in self._stated.most_common() if name), None)
+
+    def snapshot(self) -> Snapshot:
+        return assemble(self._records, datetime.now(UTC))
+
+    def directory(self) -> Directory | UncheckedNames:
+        home = self.namespace or "default"
+        return Directory(self.snapshot(), [home]) if self._templates else UncheckedNames(home)
+
+    def read_files(self, paths: Sequence[str]) -> None:
+        """Raises InputError."""
+        found = []
+        for path in expand(paths, ".csv", ".tsv"):
+            with reading(path) as text:
+                if is_edge_list(path, text):
+                    self._add_edges([edge[:3] for edge in parse_edge_list(text).edges])
+                    continue
+                for kind, body in objects_in(parse_documents(text)):
+                    self._read_edges(kind, body)
+                    if kind in _KINDS and isinstance(record := record_of(kind, body, ""), Workload):
+                        self._stated[record.key.namespace] += 1
+                    found.append((kind, body))
+        for kind, body in found:
+            self._add_object(kind, body)
+
+    async def read_namespace(self, api: Api, with_config_maps: bool) -> None:
+        self._asked = self._asked or api.namespace
+        for kind in *_KINDS, *["ConfigMap"] * with_config_maps:
+            async for page in api.pages(path_of(kind, self._asked)):
+                for body in page.items:
+                    self._add_object(kind, body)
+
+    def draft(self) -> Draft:
+        """Where calls are listed, manifests only help to tell what their names mean."""
+        draft = Draft(self.namespace or "default", notes=self.notes)
+        if not self._has_edge_source:
+            own = {k: pod for k, pod in self._templates.items() if k.namespace == draft.namespace}
+            find_calls(draft, self.snapshot(), own, self._config_maps)
+            if others := sorted({k.namespace for k in self._templates} - {draft.namespace}):
+                draft.warn(f"callers in {', '.join(others)} are left out; choose them with -n")
+        directory = self.directory()
+        for caller, callee, weight in self._edges:
+            for end in caller, callee:
+                if not directory.find(end):
+                    draft.warn(f"{end.name} matches no workload, so its calls are left out")
+            for a, sent in directory.find(caller).items():
+                for b, received in directory.find(callee).items():
+                    draft.add(a, b, weight and weight * sent * received)
+        return draft
+
+    def _add_object(self, kind: str, body: dict[str, Any]) -> None:
+        home, metadata = self.namespace or "default", body.get("metadata")
+        if (
+            kind == "ConfigMap"
+            and isinstance(metadata, dict)
+            and isinstance(body.get("data"), dict)
+        ):
+            key = str(metadata.get("namespace") or home), str(metadata.get("name"))
+            self._config_maps[key] = {k: v for k, v in body["data"].items() if isinstance(v, str)}
+        elif kind in _KINDS and (record := record_of(kind, body, home)):
+            self._records.append(record)
+            if isinstance(record, Workload):
+                self._templates[record.key] = body["spec"]["template"]["spec"]
+
+    def _read_edges(self, kind: str, body: dict[str, Any]) -> None:
+        try:
+            if kind == "AppGroup":
+                self._add_app_group(_AppGroup.model_validate(body.get("spec")))
+            elif not kind and ("parent" in body or isinstance(body.get("data", 0), list | None)):
+                self._add_jaeger(
+                    _Jaeger.model_validate({"data": [body]} if "parent" in body else body)
+                )
+        except ValidationError as error:
+            raise ValueError(f"{kind or 'Jaeger reply'}: {explain(error)}") from None
+
+    def _add_jaeger(self, reply: _Jaeger) -> None:
+        if reply.errors:
+            raise ValueError(f"Jaeger answered with an error: {reply.errors[0].get('msg')!s:.200}")
+        self._add_edges([(d.parent, d.child, d.call_count / self._lookback) for d in reply.data])
+        self.notes[:] = [f"Weights are Jaeger's call counts over {self._lookback:g} s, per second."]
+
+    def _add_app_group(self, group: _AppGroup) -> None:
+        self._has_edge_source = True
+        for entry in group.workloads:
+            self._stated[entry.workload.namespace] += 1
+            caller, *callees = (
+                End(r.namespace, r.name, r.kind)
+                for r in (entry.workload, *(needed.workload for needed in entry.dependencies))
+            )
+            self._edges += [(caller, callee, None) for callee in callees]
+
+    def _add_edges(self, edges: Sequence[tuple[str, str, float | None]]) -> None:
+        def end(text: str) -> End:
+            namespace, _, name = text.rpartition("/")
+            return End(namespace, name, service=name, app=name)
+
+        self._has_edge_source = True
+        self._edges += [(end(a), end(b), weight) for a, b, weight in edges]

@@ -1,0 +1,74 @@
+"""Reads the probe agents."""
+
+import asyncio
+import logging
+import math
+import re
+import statistics
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+import aiohttp
+from yarl import URL
+
+from fgpga_operator.agents.peers import ROUND_TRIP_METRIC, Agent
+from fgpga_operator.agents.sampling import MOST_PEERS, fixed_peers
+from fgpga_operator.inputs.replies import read_at_most
+from fgpga_operator.model.measured import Latency, Pair, pair
+
+_log = logging.getLogger(__name__)
+
+_SCRAPE_SECONDS = 2.0
+_SCRAPES_AT_ONCE = 32
+_MAX_REPLY_BYTES = 64 << 10
+_MAX_ROUND_TRIP_SECONDS = 10.0
+# The general parser is too slow for a thousand agents every few seconds.
+_SAMPLE = re.compile(
+    rf'^{ROUND_TRIP_METRIC}{{peer="([^"\n]{{1,253}})"}} ([0-9.e+-]{{1,32}})$', re.M
+)
+
+
+async def read_agents(agents: Sequence[Agent]) -> Latency:
+    limit = asyncio.Semaphore(_SCRAPES_AT_ONCE)
+    async with aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(_SCRAPE_SECONDS)) as session:
+        replies = await asyncio.gather(*(_scrape(session, limit, agent) for agent in agents))
+    by_node = {agent.node: reply for agent, reply in zip(agents, replies, strict=True)}
+    return await asyncio.to_thread(combine, by_node)
+
+
+def combine(replies: Mapping[str, Mapping[str, float]]) -> Latency:
+    """An agent speaks only for its own node's links."""
+    figures: defaultdict[Pair, list[float]] = defaultdict(list)
+    for node, reply in replies.items():
+        for peer, milliseconds in reply.items():
+            if peer in replies and peer != node:
+                figures[pair(node, peer)].append(milliseconds)
+    fixed = {pair(node, peer) for node, peers in fixed_peers(replies).items() for peer in peers}
+    means = {link: statistics.fmean(both_ways) for link, both_ways in figures.items()}
+    return Latency(means, frozenset(means.keys() - fixed))
+
+
+def parse_round_trips(text: str) -> Mapping[str, float]:
+    """Milliseconds to each peer. Zero and other impossible figures count as not measured."""
+    figures = {peer: _number(seconds) for peer, seconds in _SAMPLE.findall(text)[:MOST_PEERS]}
+    return {peer: s * 1000 for peer, s in figures.items() if 0 < s <= _MAX_ROUND_TRIP_SECONDS}
+
+
+async def _scrape(
+    session: aiohttp.ClientSession, limit: asyncio.Semaphore, agent: Agent
+) -> Mapping[str, float]:
+    try:
+        url = URL.build(scheme="http", host=agent.address, port=agent.port, path="/metrics")
+        async with limit, session.get(url, allow_redirects=False, raise_for_status=True) as reply:
+            body = await read_at_most(reply, _MAX_REPLY_BYTES)
+        return parse_round_trips((body or b"").decode())
+    except (aiohttp.ClientError, OSError, ValueError) as error:
+        _log.debug("No figures from the probe on %s: %r", agent.node, error)
+        return {}
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan

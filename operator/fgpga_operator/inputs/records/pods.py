@@ -1,0 +1,91 @@
+"""Turns pods, and pod templates, into snapshot records."""
+
+import sys
+
+from fgpga_operator.api import names
+from fgpga_operator.inputs.records import wire
+from fgpga_operator.inputs.records.opt_outs import opt_out
+from fgpga_operator.inputs.records.requests import effective_requests
+from fgpga_operator.inputs.records.rules import pod_rules
+from fgpga_operator.model.objects import GraphKey, Pod, PodUsage, WorkloadKey
+
+
+def pod_record(pod: wire.Pod, namespace: str) -> Pod | None:
+    """A finished pod has no record."""
+    metadata, spec, status = pod.metadata, pod.spec, pod.status
+    if status.phase in ("Succeeded", "Failed"):
+        return None
+    annotations = metadata.annotations
+    conditions = {condition.type: condition for condition in status.conditions}
+    ready, scheduled = conditions.get("Ready"), conditions.get("PodScheduled")
+    is_orphan = names.ORPHAN_LABEL in metadata.labels and names.HASH_LABEL not in metadata.labels
+
+    def text(annotation: str) -> str | None:
+        return None if annotation not in annotations else str(annotations[annotation])
+
+    def graph_in(annotation: str) -> GraphKey | None:
+        return GraphKey.parse(name, namespace) if (name := text(annotation)) else None
+
+    return Pod(
+        namespace=sys.intern(namespace),
+        name=metadata.name,
+        labels={sys.intern(key): sys.intern(value) for key, value in metadata.labels.items()},
+        requests=effective_requests(spec, status),
+        rules=pod_rules(spec, namespace, metadata.labels),
+        claims=_claims(spec),
+        uid=metadata.uid,
+        resource_version=metadata.resource_version,
+        created=metadata.creation_timestamp,
+        controller=controller_of(metadata, namespace),
+        node=spec.node_name or None,
+        address=status.pod_ip if status.phase == "Running" else "",
+        nominated=status.nominated_node_name or None,
+        ready=ready.status == "True" if ready else not metadata.uid,
+        terminating=metadata.deletion_timestamp is not None,
+        unschedulable=scheduled is not None and scheduled.reason == "Unschedulable",
+        gated=any(gate.name == names.GATE for gate in spec.scheduling_gates),
+        planned_node=text(names.PLANNED_NODE_ANNOTATION),
+        opt_out=opt_out(annotations, status.start_time),
+        orphaned_by=graph_in(names.MOVED_BY_ANNOTATION) if is_orphan else None,
+        ranked_by=graph_in(names.RANKED_BY_ANNOTATION),
+        deletion_cost=text(names.DELETION_COST_ANNOTATION),
+    )
+
+
+def usage_record(metrics: wire.PodMetrics, namespace: str) -> PodUsage:
+    used = [container.usage for container in metrics.containers]
+    amounts = {name: sum(each.get(name, 0.0) for each in used) for name in ("cpu", "memory")}
+    return PodUsage(namespace, metrics.metadata.name, amounts, metrics.timestamp)
+
+
+def template_record(template: wire.Template, key: WorkloadKey) -> Pod:
+    return Pod(
+        namespace=key.namespace,
+        name=key.name,
+        labels=template.metadata.labels,
+        requests=effective_requests(template.spec),
+        rules=pod_rules(template.spec, key.namespace, template.metadata.labels),
+        claims=_claims(template.spec),
+        controller=key,
+    )
+
+
+def controller_of(metadata: wire.OwnedMetadata, namespace: str) -> WorkloadKey | None:
+    labels, owners = metadata.labels, metadata.owner_references
+    owner = next((owner for owner in owners if owner.controller), None)
+    if owner is None and names.ORPHAN_LABEL in labels and names.HASH_LABEL not in labels:
+        owner = next((owner for owner in owners if owner.kind == "ReplicaSet"), None)
+    if owner is None:
+        return None
+    if owner.kind != "ReplicaSet":
+        return WorkloadKey(owner.kind, namespace, owner.name)
+    # A Deployment names its ReplicaSets after itself and the hash, which saves listing them.
+    deployment, _, suffix = owner.name.rpartition("-")
+    if suffix != labels.get(names.HASH_LABEL, labels.get(names.ORPHAN_LABEL)):
+        return WorkloadKey(owner.kind, namespace, owner.name)
+    return WorkloadKey("Deployment", namespace, deployment)
+
+
+def _claims(spec: wire.PodSpec) -> tuple[str, ...]:
+    sources = (volume.persistent_volume_claim for volume in spec.volumes)
+    return tuple(source.claim_name for source in sources if source)

@@ -1,0 +1,1 @@
+"""A snapshot of the cluster: everything that planning knows at one moment, as immutable data."""

@@ -1,0 +1,108 @@
+"""A ComponentGraph, with the components and flows that follow from its spec and status."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cached_property
+
+from fgpga_operator.api.spec import Component, Spec
+from fgpga_operator.api.status import MeasuredTraffic, Progress, Status
+from fgpga_operator.model.objects import FOREVER, MOVABLE_KINDS, GraphKey, Resources, WorkloadKey
+
+
+@dataclass(frozen=True)
+class Graph:
+    key: GraphKey
+    spec: Spec | None
+    """None if this version cannot read it; `spec_error` then says why."""
+    spec_error: str = ""
+    default_requests: Resources = field(default_factory=dict)
+    status: Status = field(default_factory=Status)
+    uid: str = ""
+    resource_version: str = ""
+    generation: int = 1
+    created: datetime | None = None
+    finalizers: tuple[str, ...] = ()
+    deleting: bool = False
+
+    @property
+    def seniority(self) -> tuple[datetime, GraphKey]:
+        """Sorts older graphs first. One that was never applied is the youngest."""
+        return self.created or FOREVER, self.key
+
+    @property
+    def progress(self) -> Progress:
+        return self.status.progress or Progress()
+
+    @property
+    def mode(self) -> str | None:
+        """None once it is being deleted, or if it cannot be read."""
+        return None if self.deleting or self.spec is None else self.spec.mode
+
+    @property
+    def steers(self) -> bool:
+        return self.mode == "Pods" and self.spec is not None and not self.spec.paused
+
+    @property
+    def is_under_way(self) -> bool:
+        return self.progress.active and self.progress.generation == self.generation
+
+    def workload_key(self, component: Component) -> WorkloadKey:
+        reference = component.workload
+        namespace = reference.namespace or self.key.namespace
+        return WorkloadKey(reference.kind, namespace, reference.name or component.name)
+
+    @property
+    def measured(self) -> MeasuredTraffic | None:
+        spec, traffic = self.spec, self.status.traffic
+        applies = spec and spec.traffic_source and traffic and traffic.basis == spec.traffic_basis
+        return traffic if applies else None
+
+    @cached_property
+    def declared(self) -> Mapping[WorkloadKey, Component]:
+        listed = self.spec.all_components if self.spec else ()
+        return {self.workload_key(component): component for component in listed}
+
+    @cached_property
+    def components(self) -> Mapping[WorkloadKey, Component]:
+        """The workloads that the graph lays claim to."""
+        return {key: c for key, c in self.participants.items() if key in self.declared or c.movable}
+
+    @cached_property
+    def participants(self) -> Mapping[WorkloadKey, Component]:
+        """Also the measured peers outside the graph, which only attract."""
+        found = dict(self.declared)
+        source = self.spec and self.spec.traffic_source
+        taken = {component.name for component in found.values()}
+        for key in self._measured_keys:
+            if source and key not in found:
+                is_home = key.namespace == self.key.namespace
+                name = key.name if is_home else f"{key.name}.{key.namespace}"
+                while name in taken:
+                    name += f".{key.kind.lower()}"
+                taken.add(name)
+                joins = is_home and source.scope == "Namespace" and key.kind in MOVABLE_KINDS
+                found[key] = Component.model_construct(name=name, movable=joins)
+        return found
+
+    @cached_property
+    def flows(self) -> tuple[tuple[str, str, float], ...]:
+        """Between components' names: declared, else measured, else guessed."""
+        ends = [self.participants[key].name for key in self._measured_keys]
+        rows = self.measured.flows if self.measured else ()
+        measured = {(ends[flow.caller], ends[flow.callee]): flow.weight for flow in rows}
+        stated = self.spec.flows if self.spec else ()
+        firm = {(flow.caller, flow.callee) for flow in stated if not flow.guessed}
+        return (
+            *((a, b, weight) for (a, b), weight in measured.items() if (a, b) not in firm),
+            *(
+                (flow.caller, flow.callee, flow.weight)
+                for flow in stated
+                if not (flow.guessed and (flow.caller, flow.callee) in measured)
+            ),
+        )
+
+    @property
+    def _measured_keys(self) -> list[WorkloadKey]:
+        workloads = self.measured.workloads if self.measured else ()
+        return [WorkloadKey(w.kind, w.namespace, w.name) for w in workloads]

@@ -1,0 +1,73 @@
+"""Indexes over a snapshot's objects, each built on first use.
+
+They are slow to build on a large cluster, so snapshots that hold the same objects share them.
+"""
+
+import operator
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from functools import cached_property
+from typing import NamedTuple, TypeVar
+
+from fgpga_operator.model.objects import Namespace, Pod, Service, Workload, WorkloadKey
+from fgpga_operator.model.pod_index import PodIndex
+from fgpga_operator.model.rules import PodTerm
+
+_Key = TypeVar("_Key", bound=Hashable)
+_Item = TypeVar("_Item")
+
+
+class Sources(NamedTuple):
+    pods: tuple[Pod, ...]
+    workloads: Mapping[WorkloadKey, Workload]
+    services: Mapping[str, list[Service]]
+    namespaces: Mapping[str, Namespace]
+
+
+class Lookups:
+    def __init__(self, sources: Sources, earlier_index: PodIndex) -> None:
+        self._sources, self._latest_index = sources, earlier_index
+        self.selections: dict[PodTerm, list[Pod]] = {}
+        """The pods that each term selects, as far as that was asked."""
+
+    def for_sources(self, sources: Sources) -> "Lookups":
+        if all(map(operator.is_, sources, self._sources)):
+            return self
+        return Lookups(sources, self._latest_index)
+
+    @cached_property
+    def index(self) -> PodIndex:
+        self._latest_index = self._latest_index.updated(self._sources.pods)
+        return self._latest_index
+
+    @cached_property
+    def peers(self) -> Mapping[WorkloadKey, Workload]:
+        workloads = self._sources.workloads
+        others = {
+            key: Workload(key, len(pods), pods[0], unsteerable="it is no Deployment or StatefulSet")
+            for key, pods in self.index.by_controller.items()
+            if isinstance(key, WorkloadKey) and key not in workloads and key.kind != "Job"
+        }
+        return {**workloads, **others}
+
+    @cached_property
+    def loose_pods(self) -> Mapping[tuple[str, str, str], list[Pod]]:
+        """Hand-written pods without an owner, under their namespace with each of their labels."""
+        index = defaultdict(list)
+        for pod in self._sources.pods:
+            for label in () if pod.controller or pod.uid else pod.labels.items():
+                index[pod.namespace, *label].append(pod)
+        return dict(index)
+
+    @cached_property
+    def services(self) -> Mapping[tuple[str, str, str], list[Service]]:
+        """Under their namespace with one of the labels that they select."""
+        selecting = (s for some in self._sources.services.values() for s in some if s.selector)
+        return grouped(selecting, lambda s: (s.namespace, *min(s.selector.items())))
+
+
+def grouped(items: Iterable[_Item], key: Callable[[_Item], _Key]) -> dict[_Key, list[_Item]]:
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return dict(groups)

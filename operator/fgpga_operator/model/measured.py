@@ -1,0 +1,55 @@
+"""What is measured, rather than read from objects."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from types import MappingProxyType
+from typing import NamedTuple, TypeAlias
+
+from fgpga_operator.api.status import Reason
+from fgpga_operator.model.objects import Resources, WorkloadKey
+
+NOISE_MS = 0.02
+"""Round trips that differ by no more than this count as equal, however short they are."""
+
+Pair: TypeAlias = tuple[str, str]
+"""Two names in sorted order."""
+RoundTrips: TypeAlias = Mapping[Pair, float]
+"""In milliseconds."""
+Edges: TypeAlias = Mapping[tuple[WorkloadKey, WorkloadKey], float]
+"""Traffic per second from a caller to a callee."""
+Usage: TypeAlias = Mapping[WorkloadKey, Resources]
+"""What one replica uses."""
+
+
+def pair(a: str, b: str) -> Pair:
+    return (a, b) if a <= b else (b, a)
+
+
+@dataclass(frozen=True, eq=False)
+class Latency:
+    nodes: RoundTrips = field(default_factory=dict)
+    chosen: frozenset[Pair] = frozenset()
+    """The pairs that were measured because they are fast, and so say nothing of the others."""
+    zones: RoundTrips = field(default_factory=dict)
+    regions: RoundTrips = field(default_factory=dict)
+
+    @cached_property
+    def identity(self) -> int:
+        return hash(tuple(frozenset(t.items()) for t in (self.nodes, self.zones, self.regions)))
+
+    def equals(self, other: "Latency") -> bool:
+        return all(getattr(self, each.name) == getattr(other, each.name) for each in fields(self))
+
+    def __bool__(self) -> bool:
+        return bool(self.nodes or self.zones or self.regions)
+
+
+class Reading(NamedTuple):
+    basis: str = ""
+    """Identifies the source and unit that were asked for."""
+    edges: Edges = MappingProxyType({})
+    recent: Edges = MappingProxyType({})
+    """Over the later half of the window."""
+    unmatched: tuple[str, ...] = ()
+    problem: tuple[Reason, str] | None = None

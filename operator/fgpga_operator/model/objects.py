@@ -1,0 +1,237 @@
+"""Small immutable records of Kubernetes objects."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any, NamedTuple, TypeAlias
+
+from fgpga_operator.api import names
+from fgpga_operator.api.status import MoveRecord
+from fgpga_operator.model.rules import Labels, NodeChoice, PodRules, Selector, Taint
+
+Resources: TypeAlias = Mapping[str, float]
+"""CPU in cores, memory in bytes, and `pods` as a count."""
+
+MOVABLE_KINDS = "Deployment", "StatefulSet"
+FOREVER = datetime.max.replace(tzinfo=UTC)
+
+
+def largest(*sizes: Resources) -> dict[str, float]:
+    """The most of each resource."""
+    peak: dict[str, float] = {}
+    for size in sizes:
+        for name, amount in size.items():
+            peak[name] = max(peak.get(name, 0.0), amount)
+    return peak
+
+
+class GraphKey(NamedTuple):
+    namespace: str
+    name: str
+
+    def __str__(self) -> str:
+        return f"{self.namespace}/{self.name}"
+
+    def seen_from(self, namespace: str) -> str:
+        """How annotations in a namespace name the graph."""
+        return self.name if namespace == self.namespace else str(self)
+
+    @classmethod
+    def parse(cls, text: str, namespace: str) -> "GraphKey":
+        stated, _, name = text.rpartition("/")
+        return cls(stated or namespace, name)
+
+
+class WorkloadKey(NamedTuple):
+    kind: str
+    namespace: str
+    name: str
+
+    def __str__(self) -> str:
+        return f"{self.kind} {self.namespace}/{self.name}"
+
+    @classmethod
+    def of(cls, move: MoveRecord) -> "WorkloadKey":
+        return cls(move.kind, move.namespace, move.workload)
+
+
+class OptOut(NamedTuple):
+    annotation: str
+    until: datetime = FOREVER
+
+
+@dataclass(frozen=True)
+class Node:
+    name: str
+    labels: Labels
+    allocatable: Resources
+    taints: tuple[Taint, ...]
+    ready: bool
+    cordoned: bool
+    """Or being drained or deleted."""
+    addresses: tuple[str, ...]
+    opt_out: OptOut | None
+
+    @property
+    def zone(self) -> str:
+        return self.labels.get(names.ZONE_LABEL, "")
+
+    @property
+    def region(self) -> str:
+        return self.labels.get(names.REGION_LABEL, "")
+
+    @property
+    def hostname(self) -> str:
+        return self.labels.get(names.HOSTNAME_LABEL, self.name)
+
+
+@dataclass(frozen=True, slots=True)
+class Pod:
+    """A pod that has not finished."""
+
+    namespace: str
+    name: str
+    labels: Labels
+    requests: Resources
+    rules: PodRules
+    claims: tuple[str, ...] = ()
+    uid: str = ""
+    resource_version: str = field(default="", compare=False)
+    created: datetime | None = None
+    controller: WorkloadKey | None = None
+    """For an orphan, the workload that it was taken from."""
+    node: str | None = None
+    address: str = ""
+    nominated: str | None = None
+    ready: bool = False
+    terminating: bool = False
+    unschedulable: bool = False
+    gated: bool = False
+    planned_node: str | None = None
+    """None if it never passed the gate, and empty if it passed without a node."""
+    opt_out: OptOut | None = None
+    orphaned_by: GraphKey | None = None
+    ranked_by: GraphKey | None = None
+    deletion_cost: str | None = None
+
+    @property
+    def site(self) -> str | None:
+        """The node that it is on, or is about to be."""
+        return self.node or (None if self.gated else self.nominated)
+
+    @property
+    def is_replica(self) -> bool:
+        """Whether its controller counts it."""
+        return not self.terminating and self.orphaned_by is None
+
+
+class Mark(NamedTuple):
+    """The record, on a pod template, of the affinity that a graph added."""
+
+    graph: GraphKey
+    hostnames: tuple[str, ...]
+    provisional: bool
+    """The nodes had no room yet when it was written, so a second rollout may do better."""
+    intact: bool
+    """The affinity term is still in the template."""
+
+
+@dataclass(frozen=True)
+class Workload:
+    key: WorkloadKey
+    replicas: int
+    template: Pod
+    selector: Selector = ()
+    names_namespace: bool = True
+    """False for a manifest that leaves the namespace open."""
+    generation: int = 0
+    runtime_class: str = ""
+    claim_templates: tuple[str, ...] = ()
+    first_ordinal: int = 0
+    preferences: tuple[Any, ...] = ()
+    """The user's own preferred node affinity."""
+    unsteerable: str | None = None
+    """Why its pods' nodes are not the default scheduler's free choice, if so."""
+    immovable: str | None = None
+    """Why its running pods must stay, if so."""
+    unrollable: str | None = None
+    """Why a change to its template would not replace its pods safely, if so."""
+    surges: bool = False
+    """A rollout starts a new pod before it stops an old one."""
+    start_seconds: int = 600
+    """How long a new pod may take to become available."""
+    settled: bool = True
+    """Every replica is up to date and available."""
+    stalled: bool = False
+    refusal: str | None = None
+    """Why its controller cannot create a pod, if so."""
+    mark: Mark | None = None
+
+
+@dataclass(frozen=True)
+class Service:
+    namespace: str
+    name: str
+    selector: Labels
+    routing: str | None
+    """The solver's word for it. None if the Service is headless."""
+    node_only: bool
+    """Calls are dropped unless the caller's node has an endpoint."""
+
+    def selects(self, labels: Labels) -> bool:
+        return bool(self.selector) and self.selector.items() <= labels.items()
+
+
+@dataclass(frozen=True)
+class Budget:
+    """A PodDisruptionBudget."""
+
+    namespace: str
+    name: str
+    selector: Selector
+    min_available: int | str | None
+    max_unavailable: int | str | None
+    spare: int | None
+    """Healthy pods beyond those that it wants; negative if it is broken, None if unknown."""
+
+
+@dataclass(frozen=True)
+class Claim:
+    namespace: str
+    name: str
+    volume: str
+    shared: bool
+    """Several nodes may mount it at once."""
+
+
+@dataclass(frozen=True)
+class Volume:
+    name: str
+    node_choices: tuple[NodeChoice, ...]
+    portable: bool
+    """False if its data is on one node and nothing says which."""
+
+
+@dataclass(frozen=True)
+class RuntimeClass:
+    """What admission adds to the pods that name it."""
+
+    name: str
+    overhead: Resources
+    rules: PodRules
+
+
+@dataclass(frozen=True)
+class Namespace:
+    name: str
+    labels: Labels
+    grants: frozenset[str]
+    """The other namespaces whose graphs may move its pods."""
+
+
+@dataclass(frozen=True, slots=True)
+class PodUsage:
+    namespace: str
+    name: str
+    amounts: Resources
+    at: datetime | None

@@ -1,0 +1,86 @@
+"""Pods grouped in the ways that planning looks them up."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TypeAlias, TypeVar
+
+from fgpga_operator.model.objects import GraphKey, Pod, Resources, WorkloadKey
+from fgpga_operator.model.rules import PodTerm
+
+_Key = TypeVar("_Key", bound=Hashable)
+Groups: TypeAlias = Mapping[_Key, list[Pod]]
+
+
+@dataclass(frozen=True)
+class PodIndex:
+    pods: tuple[Pod, ...] = ()
+    by_namespace: Groups[str] = field(default_factory=dict)
+    by_site: Groups[str | None] = field(default_factory=dict)
+    by_controller: Groups[WorkloadKey | str] = field(default_factory=dict)
+    """Pods without a controller are listed under their namespace."""
+    marked: Groups[GraphKey] = field(default_factory=dict)
+    """The pods that each graph has orphaned or ranked."""
+    repellers: Groups[PodTerm] = field(default_factory=dict)
+    """Each term of required anti-affinity, with the pods that carry it."""
+    followers: Groups[PodTerm] = field(default_factory=dict)
+    """Likewise for required affinity."""
+    requested: Mapping[str | None, Resources] = field(default_factory=dict)
+    """What the pods on each node request, and those nominated for it."""
+    sites: Mapping[WorkloadKey | str, Mapping[str, int]] = field(default_factory=dict)
+    """How many replicas each workload has on each node."""
+
+    def updated(self, pods: tuple[Pod, ...]) -> "PodIndex":
+        """Shares the groups that no change touches: during a burst, snapshots come by the dozen."""
+        old, new = ({id(pod): pod for pod in each} for each in (self.pods, pods))
+        gone = [pod for key, pod in old.items() if key not in new]
+        added = [pod for key, pod in new.items() if key not in old]
+
+        def regroup(groups: Groups[_Key], keys: Callable[[Pod], Iterable[_Key]]) -> Groups[_Key]:
+            arrivals: dict[_Key, list[Pod]] = defaultdict(list)
+            for pod in added:
+                for key in keys(pod):
+                    arrivals[key].append(pod)
+            result = dict(groups)
+            for key in {**dict.fromkeys(key for pod in gone for key in keys(pod)), **arrivals}:
+                result[key] = [pod for pod in groups.get(key, ()) if id(pod) in new] + arrivals[key]
+                if not result[key]:
+                    del result[key]
+            return result
+
+        by_site = regroup(self.by_site, lambda pod: [pod.site])
+        by_controller = regroup(self.by_controller, lambda pod: [pod.controller or pod.namespace])
+        return PodIndex(
+            pods=pods,
+            by_namespace=regroup(self.by_namespace, lambda pod: [pod.namespace]),
+            by_site=by_site,
+            by_controller=by_controller,
+            marked=regroup(self.marked, _markers),
+            repellers=regroup(self.repellers, lambda pod: pod.rules.anti_affinity),
+            followers=regroup(self.followers, lambda pod: pod.rules.affinity),
+            requested={
+                site: self.requested[site] if some is self.by_site.get(site) else _total(some)
+                for site, some in by_site.items()
+            },
+            sites={
+                key: self.sites[key] if some is self.by_controller.get(key) else _sites(some)
+                for key, some in by_controller.items()
+            },
+        )
+
+
+def _markers(pod: Pod) -> list[GraphKey]:
+    graph = pod.orphaned_by or pod.ranked_by
+    return [graph] if graph and not pod.terminating else []
+
+
+def _total(pods: Sequence[Pod]) -> Resources:
+    total: dict[str, float] = {}
+    for pod in pods:
+        for resource, amount in pod.requests.items():
+            total[resource] = total.get(resource, 0.0) + amount
+    return total
+
+
+def _sites(pods: Sequence[Pod]) -> Mapping[str, int]:
+    return dict(Counter(site for pod in pods if pod.is_replica and (site := pod.site)))

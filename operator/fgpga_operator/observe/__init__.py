@@ -1,1 +1,0 @@
-"""From the API, files and probes to a snapshot."""

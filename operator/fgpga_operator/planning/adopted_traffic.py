@@ -1,0 +1,120 @@
+"""Decides when a reading replaces the traffic in status, which is what plans are made from."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+from fgpga_operator.api.spec import seconds
+from fgpga_operator.api.status import MeasuredFlow, MeasuredTraffic, MeasuredWorkload, Reason
+from fgpga_operator.model.graph import Graph
+from fgpga_operator.model.measured import Edges, Reading
+from fgpga_operator.model.objects import WorkloadKey
+from fgpga_operator.model.snapshot import Snapshot
+
+MOST_FLOWS = 3000
+"""The heaviest are kept, so that status stays within etcd's limit."""
+
+_MOST_UNMATCHED = 20
+_DEAD_BAND = 0.15
+_SHIFTING_SHARE = 0.1
+_MISSING_SHARE = 0.25
+_PARTIAL_FOR = timedelta(hours=1)
+_LULL_SHARE = 0.5
+_PEAK_HALF_LIFE = timedelta(days=2)
+_MOST_WEIGHT = 1e15
+
+
+def with_reading(snapshot: Snapshot, graph: Graph) -> Graph | None:
+    """The graph as it should be planned. None while its source has not been read yet."""
+    spec, traffic = graph.spec, graph.status.traffic
+    if spec is None or graph.deleting:
+        return graph
+    if spec.traffic_source is None:
+        traffic = None
+    elif (reading := snapshot.readings.get(graph.key)) and reading.basis == spec.traffic_basis:
+        traffic = _absorb(snapshot, graph, reading)
+    else:
+        return None
+    if traffic == graph.status.traffic:
+        return graph
+    return replace(graph, status=graph.status.model_copy(update={"traffic": traffic}))
+
+
+def _absorb(snapshot: Snapshot, graph: Graph, reading: Reading) -> MeasuredTraffic:
+    assert graph.spec is not None and graph.spec.traffic_source is not None
+    now, held = snapshot.taken_at.replace(microsecond=0), graph.measured
+    kept = held or MeasuredTraffic(basis=reading.basis, state=Reason.NO_TRAFFIC, since=now)
+    unmatched = tuple(sorted(name[:320] for name in reading.unmatched[:_MOST_UNMATCHED]))
+
+    def keeping(state: Reason, message: str = "") -> MeasuredTraffic:
+        since = kept.since if kept.state == state else now
+        update = {"state": state.value, "message": message or None, "since": since}
+        listed = {"unmatched": unmatched} if unmatched or not reading.problem else {}
+        return kept.model_copy(update=update | listed)
+
+    def has_lasted(state: Reason, limit: timedelta) -> bool:
+        return kept.state == state and now - kept.since >= limit
+
+    if reading.problem:
+        return keeping(*reading.problem)
+    edges, old = _heaviest(reading.edges), _stored_edges(kept)
+    total, old_total = sum(edges.values()), sum(old.values())
+    peak = kept.peak * 0.5 ** (max(now - (kept.adopted_at or now), timedelta()) / _PEAK_HALF_LIFE)
+    if old_total:
+        running = {key for key, workload in snapshot.peers.items() if workload.replicas}
+        missing = sum(w for e, w in old.items() if e not in reading.edges and running >= set(e))
+        is_partial = min(missing, old_total - total) > _MISSING_SHARE * old_total
+        is_excused = kept.state == Reason.LULL or has_lasted(Reason.PARTIAL_TRAFFIC, _PARTIAL_FOR)
+        if is_partial and not is_excused:
+            message = "Much of the known traffic has no series any more, as if targets were down."
+            return keeping(Reason.PARTIAL_TRAFFIC, message)
+        if total < _LULL_SHARE * peak:
+            return keeping(Reason.LULL, "Traffic is low, so the weights of busier hours are kept.")
+        is_alike = _distance(edges, old) <= _DEAD_BAND * old_total
+        if is_alike and _ends(edges) <= _ends(old):
+            return keeping(Reason.MEASURED)
+        window = timedelta(seconds=seconds(graph.spec.traffic_source.window))
+        if _is_shifting(reading) and not has_lasted(Reason.SHIFTING, window):
+            return keeping(Reason.SHIFTING, "Traffic is changing; plans wait for it to settle.")
+
+    workloads = sorted(_ends(edges))
+    index = {key: position for position, key in enumerate(workloads)}
+    adopted = {
+        "workloads": tuple(MeasuredWorkload(**key._asdict()) for key in workloads),
+        "flows": tuple(
+            MeasuredFlow(caller=index[a], callee=index[b], weight=weight)
+            for (a, b), weight in sorted(edges.items())
+        ),
+        "peak": float(f"{max(total, peak):.4g}"),
+        "adopted_at": now,
+    }
+    return keeping(Reason.MEASURED).model_copy(update=adopted)
+
+
+def _heaviest(edges: Edges) -> Edges:
+    ranked = sorted(edges.items(), key=lambda entry: (-entry[1], entry[0]))[:MOST_FLOWS]
+    return {edge: float(f"{min(rate, _MOST_WEIGHT):.4g}") for edge, rate in ranked if rate}
+
+
+def _stored_edges(traffic: MeasuredTraffic) -> Edges:
+    keys = [WorkloadKey(w.kind, w.namespace, w.name) for w in traffic.workloads]
+    return {(keys[flow.caller], keys[flow.callee]): flow.weight for flow in traffic.flows}
+
+
+def _ends(edges: Edges) -> set[WorkloadKey]:
+    return {end for edge in edges for end in edge}
+
+
+def _is_shifting(reading: Reading) -> bool:
+    """While the window still holds some of the old traffic, its figures are a passing blend."""
+
+    def shares(edges: Edges) -> Edges:
+        total = sum(edges.values())
+        return {edge: rate / total for edge, rate in edges.items()}
+
+    if not any(reading.recent.values()):
+        return False
+    return _distance(shares(reading.edges), shares(reading.recent)) / 2 > _SHIFTING_SHARE
+
+
+def _distance(a: Edges, b: Edges) -> float:
+    return sum(abs(a.get(edge, 0.0) - b.get(edge, 0.0)) for edge in a.keys() | b.keys())

@@ -1,0 +1,77 @@
+"""How much of each node a graph may use."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Sequence
+
+import numpy as np
+
+from fgpga.problem import Floats
+from fgpga_operator.model.graph import Graph
+from fgpga_operator.model.objects import Resources, largest
+from fgpga_operator.model.snapshot import Snapshot
+from fgpga_operator.planning.constraints.member import Member, demand_of
+
+
+class Ledger:
+    """Amounts as [node, resource] tables, over all the snapshot's nodes."""
+
+    def __init__(self, snapshot: Snapshot, resources: Sequence[str]) -> None:
+        self.resources = resources
+        self.node_index = {name: index for index, name in enumerate(snapshot.nodes)}
+        self.allocatable = self._rows([node.allocatable for node in snapshot.nodes.values()])
+        self.requested = self._rows(
+            [snapshot.index.requested.get(name, {}) for name in snapshot.nodes]
+        )
+
+    def _rows(self, amounts: Collection[Resources]) -> Floats:
+        cells = [each.get(resource, 0.0) for each in amounts for resource in self.resources]
+        return np.array(cells).reshape(len(amounts), len(self.resources))
+
+    def vector(self, amounts: Resources) -> Floats:
+        return np.array([amounts.get(resource, 0.0) for resource in self.resources])
+
+    def table(self, entries: Iterable[tuple[str | None, Resources, int]]) -> Floats:
+        """Add up (node, amounts, times)."""
+        table = np.zeros((len(self.node_index), len(self.resources)))
+        for node, amounts, times in entries:
+            if node in self.node_index:
+                table[self.node_index[node]] += times * self.vector(amounts)
+        return table
+
+
+def capacities(
+    snapshot: Snapshot, graph: Graph, movable: Sequence[Member], ledger: Ledger, seated: Floats
+) -> tuple[Floats, Floats]:
+    """The room that a new plan may fill, and the room within which a plan still holds.
+
+    Neither is less than what the graph uses on a node now, so fullness alone forces no move.
+    """
+    assert graph.spec is not None
+    utilization = graph.spec.max_node_utilization / 100
+    own = ledger.table((p.site, p.requests, 1) for m in movable for p in (*m.pods, *m.leaving))
+    taken = ledger.requested - own + seated + ledger.table(_reservations(snapshot, graph))
+    in_use = ledger.table((node, m.demand, n) for m in movable for node, n in m.current.items())
+    return (
+        np.maximum(ledger.allocatable * utilization - taken, in_use),
+        np.maximum(ledger.allocatable - taken, in_use),
+    )
+
+
+def _reservations(snapshot: Snapshot, graph: Graph) -> Iterator[tuple[str, Resources, int]]:
+    """The pods that older graphs' plans, and any plan under way, have yet to bring to a node."""
+    for other in snapshot.graphs.values():
+        status = other.status
+        if other.key == graph.key or other.deleting or not status.placement:
+            continue
+        is_landing = other.mode == "Pods" and status.current_cost is None
+        if not (other.seniority < graph.seniority or other.progress.active or is_landing):
+            continue
+        for key, component in other.components.items():
+            planned, workload = status.placement.get(component.name), snapshot.workloads.get(key)
+            if planned and workload and planned != snapshot.index.sites.get(key):
+                pods = [pod for pod in snapshot.pods_of(workload) if pod.is_replica]
+                requests = largest(*(pod.requests for pod in pods)) or workload.template.requests
+                for node, count in (
+                    Counter(planned) - Counter(p.site for p in pods if p.site)
+                ).items():
+                    yield node, demand_of(snapshot, other, workload, requests), count

@@ -1,0 +1,135 @@
+"""Restates the scheduler's rules as what the solver takes: allowed nodes, caps and conflicts."""
+
+import itertools
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from fgpga_operator.api.spec import Spec
+from fgpga_operator.api.status import Reason
+from fgpga_operator.model.objects import Node
+from fgpga_operator.model.snapshot import Snapshot
+from fgpga_operator.planning.constraints import storage
+from fgpga_operator.planning.constraints.caps import replica_caps
+from fgpga_operator.planning.constraints.member import Member
+from fgpga_operator.planning.constraints.members import UnplannableError
+from fgpga_operator.planning.constraints.scheduling import Occupancy, ports_clash
+
+_MOST_SEATS = 5000
+
+
+class Limits(NamedTuple):
+    allowed: frozenset[str]
+    per_node: int
+    per_zone: Mapping[str, int]
+
+    def admit(self, snapshot: Snapshot, counts: Mapping[str, int]) -> bool:
+        if not counts.keys() <= self.allowed:
+            return False
+        by_zone: Counter[str] = Counter()
+        for node, count in counts.items():
+            by_zone[snapshot.nodes[node].zone] += count
+        return all(0 < count <= self.per_node for count in counts.values()) and all(
+            count <= self.per_zone[zone] for zone, count in by_zone.items()
+        )
+
+
+class Limiter:
+    """`others` holds the pods that stay. Members with the same rules share the work."""
+
+    def __init__(self, snapshot: Snapshot, spec: Spec, others: Occupancy) -> None:
+        self._snapshot, self._spec, self._others = snapshot, spec, others
+        self._known: dict[object, tuple[frozenset[str], Counter[str]]] = {}
+
+    def limits_of(self, member: Member, from_rest: bool = False) -> Limits:
+        """`from_rest` leaves out the nodes that no move could reach."""
+        snapshot, sample, rules = self._snapshot, member.sample, member.sample.rules
+        volumes = storage.reach(snapshot, member)
+        labels_matter = rules.affinity or self._others.repels(sample)
+        key = rules, sample.claims, sample.namespace, volumes.nodes, labels_matter and member.name
+        if key not in self._known:
+            nodes = self._allowed(member, volumes.nodes)
+            self._known[key] = frozenset(n.name for n in nodes), Counter(n.zone for n in nodes)
+        allowed, sizes = self._known[key]
+        per_node, per_zone = replica_caps(
+            snapshot, member, self._spec.spread, sizes, volumes.quotas
+        )
+        if from_rest and (rules.anti_affinity or rules.spread):
+            # A Deployment's replacement is scheduled while the pod that it replaces is still there.
+            judge = self._others.with_pods(*map(replace, member.pods)).judge(sample, room=False)
+            allowed = frozenset(
+                name
+                for name in allowed
+                if name in member.current or not judge(snapshot.nodes[name])
+            )
+        return Limits(allowed, per_node, per_zone)
+
+    def _allowed(self, member: Member, mounts: frozenset[str] | None) -> list[Node]:
+        sample, rules = member.sample, member.sample.rules
+        judge = self._others.judge(replace(sample, rules=replace(rules, spread=())), room=False)
+        return [
+            node
+            for node in self._snapshot.nodes.values()
+            if self._spec.node_selector.items() <= node.labels.items()
+            and judge(node) is None
+            and all(spread.term.topology_key in node.labels for spread in rules.spread)
+            and (mounts is None or node.name in mounts)
+        ]
+
+
+def conflicts(snapshot: Snapshot, members: Sequence[Member]) -> Iterator[tuple[Member, Member]]:
+    """The pairs that cannot share a node."""
+    ruled = {m.name: m for m in members if m.sample.rules.ports or m.sample.rules.anti_affinity}
+    plain = [member for member in members if member.name not in ruled]
+    pairs = itertools.chain(
+        itertools.combinations(ruled.values(), 2), itertools.product(ruled.values(), plain)
+    )
+    for a, b in pairs:
+        if ports_clash(a.sample.rules, b.sample.rules) or any(
+            snapshot.selects(term, other.sample)
+            for one, other in ((a, b), (b, a))
+            for term in one.sample.rules.anti_affinity
+        ):
+            yield a, b
+
+
+def seat(
+    snapshot: Snapshot, spec: Spec, members: Sequence[Member], others: Occupancy
+) -> tuple[dict[str, Counter[str]], Occupancy]:
+    """Choose nodes, one replica at a time, for pinned members that lack pods."""
+    seats: dict[str, Counter[str]] = {}
+    waiting = list(members)
+    while waiting:
+        # One that requires affinity to another must come after it.
+        for member in waiting:
+            if seated := _seat_one(snapshot, spec, member, others):
+                seats[member.name], others = seated
+                waiting.remove(member)
+                break
+        else:
+            message = f"No node suits every replica of {waiting[0].name} and its required rules."
+            raise UnplannableError(Reason.DOES_NOT_FIT, message)
+    return seats, others
+
+
+def _seat_one(
+    snapshot: Snapshot, spec: Spec, member: Member, others: Occupancy
+) -> tuple[Counter[str], Occupancy] | None:
+    limits, seats = Limiter(snapshot, spec, others).limits_of(member), Counter(member.current)
+    if member.workload.replicas > _MOST_SEATS:
+        return None
+
+    def preference(node: Node) -> tuple[bool, float]:
+        keeps_caps = limits.admit(snapshot, seats + Counter([node.name]))
+        return keeps_caps, others.free(node, "cpu")
+
+    for _ in range(member.workload.replicas - len(member.pods)):
+        judge = others.judge(member.sample)
+        nodes = [snapshot.nodes[name] for name in sorted(limits.allowed)]
+        best = max((node for node in nodes if not judge(node)), key=preference, default=None)
+        if best is None:
+            return None
+        seats[best.name] += 1
+        others = others.with_pod_at(member.sample, best.name)
+    return seats, others

@@ -1,0 +1,134 @@
+"""A component, joined with its workload and pods."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from fgpga_operator.api import names
+from fgpga_operator.api.spec import Component
+from fgpga_operator.model.graph import Graph
+from fgpga_operator.model.objects import (
+    FOREVER,
+    Budget,
+    Pod,
+    Resources,
+    Service,
+    Workload,
+    largest,
+)
+from fgpga_operator.model.rules import selects
+from fgpga_operator.model.snapshot import Snapshot
+
+
+@dataclass(frozen=True)
+class Member:
+    component: Component
+    workload: Workload
+    pods: tuple[Pod, ...]
+    """Those on a node or nominated for one. An orphan stands in until it has a replacement."""
+    leaving: tuple[Pod, ...]
+    """Those that hold room on a node and are about to go."""
+    gated: tuple[Pod, ...]
+    sample: Pod
+    """What its next pod will look like."""
+    demand: Resources
+    """The sample's requests, else the graph's defaults, or what a replica uses if that is more."""
+    services: tuple[Service, ...]
+    budgets: tuple[Budget, ...]
+    surges: bool
+    """A pod can be replaced before it is stopped."""
+    steered: bool = True
+    """The graph may choose nodes for its new pods."""
+    pinned: str | None = None
+    """Why its running pods stay."""
+    entangled: bool = False
+    """Its rules tie it to other pods in a way that the solver cannot express."""
+
+    @property
+    def name(self) -> str:
+        return self.component.name
+
+    @cached_property
+    def current(self) -> Mapping[str, int]:
+        return dict(sorted(Counter(pod.site for pod in self.pods if pod.site).items()))
+
+    @property
+    def is_fixed(self) -> bool:
+        """A pinned component without pods has no place to stay at, so the plan gives it one."""
+        return self.pinned is not None and (bool(self.pods) or self.entangled)
+
+    @property
+    def is_landing(self) -> bool:
+        return bool(self.gated) or not all(pod.node for pod in self.pods)
+
+    @property
+    def is_steady(self) -> bool:
+        return (
+            self.workload.settled
+            and len(self.pods) == self.workload.replicas
+            and all(pod.node and pod.is_replica for pod in self.pods)
+        )
+
+    @property
+    def routing(self) -> str:
+        """Flows do not say which Service they use, so the least local one is assumed."""
+        routings = {service.routing for service in self.services}
+        return next((name for name in ("any", "zone", "node") if name in routings), "any")
+
+
+def join(snapshot: Snapshot, graph: Graph, component: Component, workload: Workload) -> Member:
+    everyone = snapshot.pods_of(workload)
+    sited = [pod for pod in everyone if pod.site in snapshot.nodes]
+    replicas = [pod for pod in sited if pod.is_replica]
+    orphans = [pod for pod in sited if not pod.is_replica and not pod.terminating]
+    stand_ins = max(workload.replicas - len(replicas), 0)
+    sample = _sample(snapshot, workload, [pod for pod in everyone if not pod.terminating])
+    namespace = workload.key.namespace
+    services = snapshot.services_of(sample)
+    budgets = tuple(
+        b for b in snapshot.budgets.get(namespace, ()) if selects(b.selector, sample.labels)
+    )
+    # An orphan loses this label, and with it whatever selects on it.
+    needs_hash = any(names.HASH_LABEL in service.selector for service in services) or any(
+        requirement.key == names.HASH_LABEL for b in budgets for requirement in b.selector
+    )
+    claims = (snapshot.claims.get((namespace, name)) for name in workload.template.claims)
+    return Member(
+        component=component,
+        workload=workload,
+        pods=(*replicas, *orphans[:stand_ins]),
+        leaving=(*(pod for pod in sited if pod.terminating), *orphans[stand_ins:]),
+        gated=tuple(pod for pod in everyone if pod.gated and not pod.terminating),
+        sample=sample,
+        demand=demand_of(snapshot, graph, workload, sample.requests),
+        services=services,
+        budgets=budgets,
+        surges=workload.surges and not needs_hash and all(c and c.shared for c in claims),
+    )
+
+
+def demand_of(
+    snapshot: Snapshot, graph: Graph, workload: Workload, requests: Resources
+) -> Resources:
+    return largest({**graph.default_requests, **requests}, snapshot.usage.get(workload.key, {}))
+
+
+def _sample(snapshot: Snapshot, workload: Workload, pods: list[Pod]) -> Pod:
+    """Live pods include what admission added, such as sidecars and LimitRange defaults."""
+    template, runtime = workload.template, snapshot.runtime_classes.get(workload.runtime_class)
+    if not pods and runtime:
+        requests = Counter(template.requests) + Counter(runtime.overhead)
+        return replace(template, requests=requests, rules=template.rules.admitted_as(runtime.rules))
+    if not pods:
+        return template
+    newest = max(pods, key=lambda pod: (pod.gated, pod.created or FOREVER, pod.name))
+    labels = {**template.labels, **newest.labels}
+    if names.ORPHAN_LABEL in labels:
+        labels[names.HASH_LABEL] = labels.pop(names.ORPHAN_LABEL)
+    return replace(
+        template,
+        labels=labels,
+        requests=largest(*(pod.requests for pod in pods)),
+        rules=template.rules.admitted_as(newest.rules),
+    )

@@ -1,1 +1,0 @@
-"""The latency agent that runs on every node."""

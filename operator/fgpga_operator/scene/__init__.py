@@ -1,1 +1,0 @@
-"""What one graph may do in a snapshot: its members, their rules and their room. Pure."""

@@ -1,1 +1,0 @@
-"""Everything that planning knows about a cluster at one moment, as immutable data."""

@@ -1,1 +1,0 @@
-"""Decides the next write that brings pods to a plan. Pure."""

@@ -1,1 +1,0 @@
-"""HTTP with others than the API server: Prometheus, and our own endpoints."""
