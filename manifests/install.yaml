@@ -218,10 +218,10 @@ spec:
                       properties:
                         kind:
                           default: Deployment
-                          description: The workload's kind.
-                          enum:
-                          - Deployment
-                          - StatefulSet
+                          description: Deployment, StatefulSet or Rollout (Argo's), whose pods can move.
+                            The pods of any other owner, such as a DaemonSet, stay and attract their peers.
+                          maxLength: 63
+                          pattern: ^[A-Za-z][A-Za-z0-9]{0,62}$
                           type: string
                         name:
                           maxLength: 253
@@ -429,6 +429,16 @@ spec:
                     maxLength: 32
                     pattern: ^(0|([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+)$
                     type: string
+                  drain:
+                    default: 5s
+                    description: How long an old pod is out of its Services before it is evicted, so that
+                      every node's proxy can catch up. At most 5m. With 0s it is evicted at once.
+                    maxLength: 32
+                    pattern: ^(0|([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+)$
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be from 0s to 5m
+                      rule: duration(self) >= duration('0s') && duration(self) <= duration('5m')
                   windows:
                     description: Maintenance windows. If there are any, moves start only inside one.
                     items:
@@ -536,11 +546,21 @@ spec:
                 type: object
                 description: 'The plan: for each component, its replicas on each node.'
                 x-kubernetes-map-type: atomic
+              planBasis:
+                type: string
+                description: Identifies the parts of the spec that the plan was made for.
               pinned:
                 additionalProperties:
                   type: string
                 type: object
                 description: The components that are left where they are, and for the first 200, why.
+                x-kubernetes-map-type: atomic
+              requestsAtRisk:
+                additionalProperties:
+                  type: string
+                type: object
+                description: The components whose planned moves may fail requests, and for the first 200,
+                  why.
                 x-kubernetes-map-type: atomic
               monthlyCrossZoneBill:
                 properties:
@@ -660,6 +680,10 @@ spec:
                     type: integer
                   active:
                     description: Whether the plan is being carried out.
+                    type: boolean
+                  unfinished:
+                    description: Moves were begun and have not come to rest, so a plan that takes over
+                      needs no cooldown.
                     type: boolean
                   attempts:
                     additionalProperties:
@@ -881,6 +905,13 @@ rules:
   - apiGroups: [apps]
     resources: [deployments, statefulsets]
     verbs: [list, watch]
+  - apiGroups: [argoproj.io]
+    resources: [rollouts]
+    verbs: [list, watch]
+  # Which labels a pod must keep when it leaves its Services.
+  - apiGroups: [networking.k8s.io]
+    resources: [networkpolicies]
+    verbs: [list, watch]
   # Capacity, labels and taints. A move's target is read afresh.
   - apiGroups: [""]
     resources: [nodes]
@@ -932,7 +963,7 @@ rules:
   - apiGroups: [""]
     resources: [events]
     verbs: [create]
-  # Lift gates, orphan a pod for its move, and set deletion costs.
+  # Lift gates, orphan and drain a pod for its move, and set deletion costs.
   - apiGroups: [""]
     resources: [pods]
     verbs: [get, patch]
@@ -940,6 +971,14 @@ rules:
   - apiGroups: [""]
     resources: [pods/status]
     verbs: [patch]
+  # See that an old pod has left its Services.
+  - apiGroups: [discovery.k8s.io]
+    resources: [endpointslices]
+    verbs: [list]
+  # Learn why a replacement does not start.
+  - apiGroups: [""]
+    resources: [events]
+    verbs: [list]
   # The only way in which it removes a pod.
   - apiGroups: [""]
     resources: [pods/eviction]
@@ -1149,12 +1188,19 @@ spec:
           imagePullPolicy: IfNotPresent
           ports:
             - {name: metrics, containerPort: 9797}
+          # On a busy node, starting can take minutes.
+          startupProbe:
+            httpGet: {path: /readyz, port: metrics}
+            periodSeconds: 2
+            failureThreshold: 450
+            timeoutSeconds: 2
           livenessProbe:
             httpGet: {path: /healthz, port: metrics}
-            initialDelaySeconds: 15
+            failureThreshold: 6
             timeoutSeconds: 5
           readinessProbe:
             httpGet: {path: /readyz, port: metrics}
+            periodSeconds: 5
             timeoutSeconds: 5
           securityContext:
             allowPrivilegeEscalation: false
@@ -1237,12 +1283,19 @@ spec:
           ports:
             - {name: metrics, containerPort: 8080}
             - {name: webhook, containerPort: 8443}
+          # On a busy node, starting can take minutes.
+          startupProbe:
+            httpGet: {path: /readyz, port: metrics}
+            periodSeconds: 2
+            failureThreshold: 450
+            timeoutSeconds: 2
           livenessProbe:
             httpGet: {path: /healthz, port: metrics}
-            initialDelaySeconds: 15
+            failureThreshold: 6
             timeoutSeconds: 5
           readinessProbe:
             httpGet: {path: /readyz, port: metrics}
+            periodSeconds: 5
             timeoutSeconds: 5
           securityContext:
             allowPrivilegeEscalation: false
@@ -1295,15 +1348,24 @@ webhooks:
     timeoutSeconds: 2
     rules:
       - {apiGroups: [""], apiVersions: [v1], operations: [CREATE], resources: [pods], scope: Namespaced}
+      # Before each move the operator checks, by a dry run on its graph, that it is reached.
+      - {apiGroups: [fgpga.dev], apiVersions: [v1alpha1], operations: [UPDATE], resources: [componentgraphs], scope: Namespaced}
     namespaceSelector:
       matchExpressions:
         - key: kubernetes.io/metadata.name
           operator: NotIn
           values: ["fgpga-system","kube-system","kube-public","kube-node-lease"]
     matchConditions:
-      - name: of-a-deployment-or-statefulset
+      - name: a-workloads-pod-or-a-check
         expression: >-
-          has(object.metadata.ownerReferences) &&
+          request.resource.resource == "pods"
+          ? has(object.metadata.ownerReferences) &&
           object.metadata.ownerReferences.exists(o, o.kind in ["ReplicaSet", "StatefulSet"])
+          : has(object.metadata.annotations) && "fgpga.dev/webhook-check" in object.metadata.annotations
     clientConfig:
       service: {name: fgpga-webhook, namespace: "fgpga-system", path: /gate, port: 443}
+
+---
+# Source: fgpga/templates/release-hook.yaml
+# Before an uninstall: take the webhook away, then lift every gate and hand back every orphan.
+# After it, when no operator is left to write: the same again, and remove what the operator left.

@@ -34,7 +34,7 @@ BAD_GRAPHS = {
     "unknown mode": (graph(_FLOW, mode="Magic"), "mode"),
     "name that is no workload's": (graph(("../web", "db", 1)), "flows[0].from"),
     "unknown kind": (
-        graph(_FLOW, components=[{"name": "db", "workload": {"kind": "Job"}}]),
+        graph(_FLOW, components=[{"name": "db", "workload": {"kind": "apps/Deployment"}}]),
         "kind",
     ),
     "zero cap": (graph(_FLOW, components=[{"name": "db", "maxPerNode": 0}]), "maxPerNode"),

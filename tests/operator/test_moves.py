@@ -1,4 +1,4 @@
-"""The order of moves, routing, ranks and windows."""
+"""The order of moves, routing, deletion_costs and windows."""
 
 import random
 from collections import Counter
@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fgpga_operator.api.spec import Window
-from fgpga_operator.changes.deletion_costs.decide import ranks
+from fgpga_operator.changes.deletion_costs.decide import deletion_costs
 from fgpga_operator.changes.holds import next_opening
 from fgpga_operator.changes.moves.itinerary import Itinerary
 from fgpga_operator.planning.constraints.view import GraphView
@@ -107,7 +107,7 @@ def test_a_scale_down_keeps_the_best_pods_that_keep_the_spread(spread, last_two)
     objects = *running("web", "a1", "a2", "b1"), *running("db", "a1")
     spec = graph(("web", "db", 1), mode="Pods", components=fixed("db"), spread=spread)
     spec["spec"]["disruption"] = {"maxMoves": 0}
-    by_cost = sorted(ranks(*planned(*NODES, *objects, spec)), key=lambda rank: rank.cost)
+    by_cost = sorted(deletion_costs(*planned(*NODES, *objects, spec)), key=lambda rank: rank.cost)
     assert {rank.pod.node for rank in by_cost[1:]} == last_two
     assert by_cost[-1].pod.node == "a1"
 
@@ -116,7 +116,7 @@ def test_the_users_own_deletion_costs_are_kept():
     objects = running("web", "a1", "b1")
     objects[1]["metadata"]["annotations"] = {"controller.kubernetes.io/pod-deletion-cost": "7"}
     spec = graph(("web", "web", 1), mode="Pods")
-    assert ranks(*planned(*NODES, *objects, pod("other", "c1"), spec)) == ()
+    assert deletion_costs(*planned(*NODES, *objects, pod("other", "c1"), spec)) == ()
 
 
 @pytest.mark.parametrize(

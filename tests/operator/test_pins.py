@@ -47,7 +47,7 @@ def why_pinned(*others, mode="Pods", on=("c2",), on_pods=None, **options):
     [
         ([], {"paused": True}, "paused"),
         ([], {"strategy": {"type": "Recreate"}}, "stop"),
-        ([], {"updateStrategy": {"type": "OnDelete"}}, "update strategy"),
+        ([], {"kind": "StatefulSet", "updateStrategy": {"type": "OnDelete"}}, "update strategy"),
         ([], {"pod": {"schedulerName": "volcano"}}, "another scheduler"),
         ([], {"pod": {"resourceClaims": [{"name": "gpu"}]}}, "devices"),
         ([], {"pod": SCRATCH}, "local data"),
@@ -82,6 +82,7 @@ def test_in_every_mode(others, options, reason, mode):
 )
 def test_only_where_pods_are_evicted(others, options, reason):
     assert reason in why_pinned(*others, **options)
+    assert reason in why_pinned(*others, mode="Recommend", **options)
     assert not why_pinned(*others, mode="Workloads", **options)
 
 

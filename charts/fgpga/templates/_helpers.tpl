@@ -45,7 +45,9 @@ namespace: {{ (first .).Release.Namespace | quote }}
 
 {{- define "fgpga.podSettings" -}}
 {{- $values := index (first .).Values (last .) | default (first .).Values.operator -}}
+{{- if ne (last .) "release" -}}
 serviceAccountName: {{ include "fgpga.name" (first .) }}-{{ last . }}
+{{ end -}}
 securityContext:
   runAsNonRoot: true
   runAsUser: 65532
@@ -81,12 +83,19 @@ ports:
   {{- if and (eq (last .) "operator") (first .).Values.webhook.enabled }}
   - {name: webhook, containerPort: {{ (first .).Values.webhook.port }}}
   {{- end }}
+# On a busy node, starting can take minutes.
+startupProbe:
+  httpGet: {path: /readyz, port: metrics}
+  periodSeconds: 2
+  failureThreshold: 450
+  timeoutSeconds: 2
 livenessProbe:
   httpGet: {path: /healthz, port: metrics}
-  initialDelaySeconds: 15
+  failureThreshold: 6
   timeoutSeconds: 5
 readinessProbe:
   httpGet: {path: /readyz, port: metrics}
+  periodSeconds: 5
   timeoutSeconds: 5
 {{- end }}
 securityContext:

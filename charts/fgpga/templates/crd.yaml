@@ -124,10 +124,10 @@ spec:
                       properties:
                         kind:
                           default: Deployment
-                          description: The workload's kind.
-                          enum:
-                          - Deployment
-                          - StatefulSet
+                          description: Deployment, StatefulSet or Rollout (Argo's), whose pods can move.
+                            The pods of any other owner, such as a DaemonSet, stay and attract their peers.
+                          maxLength: 63
+                          pattern: ^[A-Za-z][A-Za-z0-9]{0,62}$
                           type: string
                         name:
                           maxLength: 253
@@ -335,6 +335,16 @@ spec:
                     maxLength: 32
                     pattern: ^(0|([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+)$
                     type: string
+                  drain:
+                    default: 5s
+                    description: How long an old pod is out of its Services before it is evicted, so that
+                      every node's proxy can catch up. At most 5m. With 0s it is evicted at once.
+                    maxLength: 32
+                    pattern: ^(0|([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+)$
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be from 0s to 5m
+                      rule: duration(self) >= duration('0s') && duration(self) <= duration('5m')
                   windows:
                     description: Maintenance windows. If there are any, moves start only inside one.
                     items:
@@ -442,11 +452,21 @@ spec:
                 type: object
                 description: 'The plan: for each component, its replicas on each node.'
                 x-kubernetes-map-type: atomic
+              planBasis:
+                type: string
+                description: Identifies the parts of the spec that the plan was made for.
               pinned:
                 additionalProperties:
                   type: string
                 type: object
                 description: The components that are left where they are, and for the first 200, why.
+                x-kubernetes-map-type: atomic
+              requestsAtRisk:
+                additionalProperties:
+                  type: string
+                type: object
+                description: The components whose planned moves may fail requests, and for the first 200,
+                  why.
                 x-kubernetes-map-type: atomic
               monthlyCrossZoneBill:
                 properties:
@@ -566,6 +586,10 @@ spec:
                     type: integer
                   active:
                     description: Whether the plan is being carried out.
+                    type: boolean
+                  unfinished:
+                    description: Moves were begun and have not come to rest, so a plan that takes over
+                      needs no cooldown.
                     type: boolean
                   attempts:
                     additionalProperties:

@@ -19,6 +19,13 @@ rules:
   - apiGroups: [apps]
     resources: [deployments, statefulsets]
     verbs: [list, watch]
+  - apiGroups: [argoproj.io]
+    resources: [rollouts]
+    verbs: [list, watch]
+  # Which labels a pod must keep when it leaves its Services.
+  - apiGroups: [networking.k8s.io]
+    resources: [networkpolicies]
+    verbs: [list, watch]
   # Capacity, labels and taints. A move's target is read afresh.
   - apiGroups: [""]
     resources: [nodes]
@@ -82,7 +89,7 @@ rules:
     resources: [events]
     verbs: [create]
   {{- if .Values.webhook.enabled }}
-  # Lift gates, orphan a pod for its move, and set deletion costs.
+  # Lift gates, orphan and drain a pod for its move, and set deletion costs.
   - apiGroups: [""]
     resources: [pods]
     verbs: [get, patch]
@@ -90,6 +97,14 @@ rules:
   - apiGroups: [""]
     resources: [pods/status]
     verbs: [patch]
+  # See that an old pod has left its Services.
+  - apiGroups: [discovery.k8s.io]
+    resources: [endpointslices]
+    verbs: [list]
+  # Learn why a replacement does not start.
+  - apiGroups: [""]
+    resources: [events]
+    verbs: [list]
   # The only way in which it removes a pod.
   - apiGroups: [""]
     resources: [pods/eviction]

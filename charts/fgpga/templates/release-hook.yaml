@@ -1,54 +1,73 @@
 {{- $release := list . "release" }}
-{{- $name := printf "%s-release" (include "fgpga.name" .) }}
-{{- $hook := dict "helm.sh/hook" "pre-delete,post-delete" "helm.sh/hook-delete-policy" "before-hook-creation,hook-succeeded" }}
+{{- $name := include "fgpga.name" . }}
 # Before an uninstall: take the webhook away, then lift every gate and hand back every orphan.
-# And again after it, when no operator is left to put a finalizer back.
+# After it, when no operator is left to write: the same again, and remove what the operator left.
+{{- range $when := list "pre-delete" "post-delete" }}
+{{- /* Each hook has objects of its own, because Argo CD may not read a list of hooks. */}}
+{{- $own := printf "%s-%s" $name $when }}
+{{- $hook := dict "helm.sh/hook" $when "helm.sh/hook-delete-policy" "before-hook-creation,hook-succeeded" }}
+{{- $metadata := dict "name" $own "labels" (include "fgpga.labels" $release | fromYaml) "annotations" $hook }}
+{{- $namespaced := merge (dict "namespace" $.Release.Namespace) $metadata }}
+---
 apiVersion: v1
 kind: ServiceAccount
 metadata:
-  {{- include "fgpga.namespacedMetadata" $release | nindent 2 }}
-  annotations: {{ toJson $hook }}
+  {{- toYaml $namespaced | nindent 2 }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:
-  {{- include "fgpga.metadata" $release | nindent 2 }}
-  annotations: {{ toJson $hook }}
+  {{- toYaml $metadata | nindent 2 }}
 rules:
   - apiGroups: [""]
     resources: [pods]
     verbs: [get, list, patch]
   - apiGroups: [admissionregistration.k8s.io]
     resources: [mutatingwebhookconfigurations]
-    resourceNames: [{{ include "fgpga.name" . }}-webhook]
+    resourceNames: [{{ $name }}-webhook]
     verbs: [delete]
   - apiGroups: [fgpga.dev]
     resources: [componentgraphs]
     verbs: [list, patch]
+  {{- if eq $when "post-delete" }}
+  - apiGroups: [fgpga.dev]
+    resources: [componentgraphs/status]
+    verbs: [patch]
+  - apiGroups: [coordination.k8s.io]
+    resources: [leases]
+    resourceNames: [fgpga]
+    verbs: [delete]
+  {{- end }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding
 metadata:
-  {{- include "fgpga.metadata" $release | nindent 2 }}
-  annotations: {{ toJson $hook }}
-roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: {{ $name }}}
+  {{- toYaml $metadata | nindent 2 }}
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: {{ $own }}}
 subjects:
-  - {kind: ServiceAccount, name: {{ $name }}, namespace: {{ .Release.Namespace | quote }}}
+  - {kind: ServiceAccount, name: {{ $own }}, namespace: {{ $.Release.Namespace | quote }}}
 ---
 apiVersion: batch/v1
 kind: Job
 metadata:
-  {{- include "fgpga.namespacedMetadata" $release | nindent 2 }}
-  annotations: {{ merge (dict "helm.sh/hook-weight" "1") $hook | toJson }}
+  {{- merge (dict "annotations" (dict "helm.sh/hook-weight" "1")) $namespaced | toYaml | nindent 2 }}
 spec:
   backoffLimit: 3
   template:
     metadata:
       {{- include "fgpga.podMetadata" $release | nindent 6 }}
     spec:
+      serviceAccountName: {{ $own }}
       {{- include "fgpga.podSettings" $release | nindent 6 }}
       restartPolicy: Never
       containers:
         - name: release
           {{- include "fgpga.containerSettings" $release | nindent 10 }}
-          args: [release, --finalizers, --unregister={{ include "fgpga.name" . }}-webhook]
+          args:
+            - release
+            - --finalizers
+            - --unregister={{ $name }}-webhook
+            {{- if eq $when "post-delete" }}
+            - --uninstalled={{ $.Release.Namespace }}
+            {{- end }}
+{{- end }}

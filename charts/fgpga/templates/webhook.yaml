@@ -18,6 +18,8 @@ webhooks:
     timeoutSeconds: 2
     rules:
       - {apiGroups: [""], apiVersions: [v1], operations: [CREATE], resources: [pods], scope: Namespaced}
+      # Before each move the operator checks, by a dry run on its graph, that it is reached.
+      - {apiGroups: [fgpga.dev], apiVersions: [v1alpha1], operations: [UPDATE], resources: [componentgraphs], scope: Namespaced}
     namespaceSelector:
       matchExpressions:
         - key: kubernetes.io/metadata.name
@@ -27,10 +29,12 @@ webhooks:
         - {key: kubernetes.io/metadata.name, operator: In, values: {{ toJson . }}}
         {{- end }}
     matchConditions:
-      - name: of-a-deployment-or-statefulset
+      - name: a-workloads-pod-or-a-check
         expression: >-
-          has(object.metadata.ownerReferences) &&
+          request.resource.resource == "pods"
+          ? has(object.metadata.ownerReferences) &&
           object.metadata.ownerReferences.exists(o, o.kind in ["ReplicaSet", "StatefulSet"])
+          : has(object.metadata.annotations) && "fgpga.dev/webhook-check" in object.metadata.annotations
     clientConfig:
       {{- if .Values.webhook.url }}
       url: {{ .Values.webhook.url | quote }}

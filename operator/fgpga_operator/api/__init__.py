@@ -1,1 +1,1 @@
-"""The ComponentGraph resource. One model validates files and generates the CRD."""
+"""The formats on the wire: the ComponentGraph, and what is read of Kubernetes' own objects."""

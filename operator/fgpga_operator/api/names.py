@@ -6,6 +6,8 @@ API_VERSION = f"{GROUP}/{VERSION}"
 KIND = "ComponentGraph"
 PLURAL = "componentgraphs"
 
+LEASE = "fgpga"
+
 FINALIZER = f"{GROUP}/remove-affinity"
 AFFINITY_ANNOTATION = f"{GROUP}/affinity"
 
@@ -14,11 +16,13 @@ STALE_GATE_SECONDS = 8.0
 """After this a gate is lifted, whatever else is going on."""
 TRIAL = "fgpga-doctor"
 """A pod of this name is gated in a dry run, which shows that the webhook is reached."""
+WEBHOOK_CHECK_ANNOTATION = f"{GROUP}/webhook-check"
+"""Put on a graph in a dry run. The webhook changes its value, which shows that it is reached."""
 PLANNED_NODE_ANNOTATION = f"{GROUP}/planned-node"
 """On every pod that passed the gate. Empty if it was let through without a node."""
-ORPHAN_LABEL = f"{GROUP}/orphaned-from"
-"""Takes the place of pod-template-hash, and holds its value, while a pod awaits its replacement."""
 MOVED_BY_ANNOTATION = f"{GROUP}/moved-by"
+DRAINED_ANNOTATION = f"{GROUP}/drained"
+"""On a pod that is out of its Services: the labels that it has lost for that, and since when."""
 RANKED_BY_ANNOTATION = f"{GROUP}/ranked-by"
 """Says that the pod's deletion cost is a graph's and not the user's."""
 
@@ -26,7 +30,6 @@ DO_NOT_MOVE_ANNOTATION = f"{GROUP}/do-not-move"
 SAFE_TO_MOVE_ANNOTATION = f"{GROUP}/safe-to-move"
 GRANT_ANNOTATION = f"{GROUP}/allow-graphs-from"
 
-HASH_LABEL = "pod-template-hash"
 DELETION_COST_ANNOTATION = "controller.kubernetes.io/pod-deletion-cost"
 SYSTEM_NAMESPACES = frozenset({"kube-system", "kube-public", "kube-node-lease"})
 

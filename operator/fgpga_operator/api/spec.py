@@ -23,6 +23,7 @@ from fgpga_operator.api.base import KubernetesModel
 MAX_COMPONENTS = 10_000
 MAX_FLOWS = 50_000
 MAX_REPLICAS = 150_000
+KIND_PATTERN = "^[A-Za-z][A-Za-z0-9]{0,62}$"
 PRESET_UNITS = {
     "Istio": ("Requests", "Bytes"),
     "Linkerd": ("Requests", "Bytes"),
@@ -88,6 +89,7 @@ def _refuse_boolean(value: Any) -> Any:
 _NUMBER = BeforeValidator(_refuse_boolean)
 _NAME = _text(rf"^{_DNS_LABEL}(\.{_DNS_LABEL})*$", 253, "lower-case letters, digits, '-' and '.'")
 Name = Annotated[str, *_NAME]
+Kind = Annotated[str, *_text(KIND_PATTERN, 63, "a kind such as Deployment")]
 Duration = Annotated[str, *_text(_DURATION, 32, "a duration such as 500ms, 5s or 1h30m")]
 TimeOfDay = Annotated[str, *_text("^([01]?[0-9]|2[0-3]):[0-5][0-9]$", 5, "a time such as 22:30")]
 LabelName = Annotated[str, *_text("^[a-zA-Z_][a-zA-Z0-9_]*$", 128, "a Prometheus label's name")]
@@ -122,8 +124,9 @@ class SpecModel(KubernetesModel):
 
 
 class WorkloadReference(SpecModel):
-    kind: Literal["Deployment", "StatefulSet"] = "Deployment"
-    """The workload's kind."""
+    kind: Kind = "Deployment"
+    """Deployment, StatefulSet or Rollout (Argo's), whose pods can move. The pods of any other
+    owner, such as a DaemonSet, stay and attract their peers."""
     name: Name | None = None
     """The workload's name. Defaults to the component's."""
     namespace: Name | None = None
@@ -226,8 +229,16 @@ class Disruption(SpecModel):
     than one rollout."""
     cooldown: Duration = "10m"
     """The pause between one plan's last move and the next plan. Editing the spec skips it."""
+    drain: Duration = Field("5s", json_schema_extra=_lasting("0s", "5m"))
+    """How long an old pod is out of its Services before it is evicted, so that every node's proxy
+    can catch up. At most 5m. With 0s it is evicted at once."""
     windows: tuple[Window, ...] = Field((), max_length=32)
     """Maintenance windows. If there are any, moves start only inside one."""
+
+    @field_validator("drain")
+    @classmethod
+    def _bound_drain(cls, value: str) -> str:
+        return _between(value, "0s", "5m")
 
 
 class Solver(SpecModel):
@@ -329,6 +340,14 @@ class Spec(SpecModel):
             exclude={"scope", "window"}, exclude_defaults=True
         )
         return hashlib.sha256(f"{self.unit} {asked}".encode()).hexdigest()[:12]
+
+    @cached_property
+    def plan_basis(self) -> str:
+        """Changes when an earlier plan no longer applies: not with when or whether pods move."""
+        timing = {"cooldown", "drain", "max_concurrent", "windows"}
+        unused: dict[str, Any] = {"mode": True, "paused": True, "disruption": timing}
+        asked = f"{self.mode == 'Workloads'} {self.model_dump_json(exclude=unused)}"
+        return hashlib.sha256(asked.encode()).hexdigest()[:12]
 
     @cached_property
     def all_components(self) -> tuple[Component, ...]:

@@ -51,6 +51,8 @@ class Reason(StrEnum):
     PAUSED = "Paused"
     OUTSIDE_WINDOW = "OutsideWindow"
     WEBHOOK_UNAVAILABLE = "WebhookUnavailable"
+    UNINSTALLED = "Uninstalled"
+    STATUS_UNREADABLE = "StatusUnreadable"
     ERROR = "Error"
 
 
@@ -135,6 +137,8 @@ class Progress(StatusModel):
     """The generation of the spec whose plan was last acted on."""
     active: bool = False
     """Whether the plan is being carried out."""
+    unfinished: bool = False
+    """Moves were begun and have not come to rest, so a plan that takes over needs no cooldown."""
     attempts: dict[str, int] = {}
     """Rollouts or moves so far of components that are not known to have reached the plan."""
     last_rollout: Rollout | None = None
@@ -233,8 +237,12 @@ class Status(StatusModel):
     """The share of pairs of ready nodes whose round trip was measured."""
     placement: dict[str, dict[str, int]] | None = Field(None, json_schema_extra=_ATOMIC)
     """The plan: for each component, its replicas on each node."""
+    plan_basis: str | None = None
+    """Identifies the parts of the spec that the plan was made for."""
     pinned: dict[str, str] | None = Field(None, json_schema_extra=_ATOMIC)
     """The components that are left where they are, and for the first 200, why."""
+    requests_at_risk: dict[str, str] | None = Field(None, json_schema_extra=_ATOMIC)
+    """The components whose planned moves may fail requests, and for the first 200, why."""
     monthly_cross_zone_bill: Bill | None = None
     """What traffic between zones costs in 730 hours at crossZonePrice, if the unit is Bytes."""
     prefer_same_zone: tuple[RoutingAdvice, ...] | None = None

@@ -1,4 +1,4 @@
-"""The reasons to start nothing now that both moving modes share."""
+"""Why nothing may start now: the reasons that modes Pods and Workloads share."""
 
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, time, timedelta
@@ -52,7 +52,7 @@ def hold(view: GraphView, progress: Progress) -> Step | None:
         message = f"The next maintenance window opens at {moment(opening)}."
         return until(opening, now, Verdict(Reason.OUTSIDE_WINDOW, message), shelved)
     last = progress.last_move_at
-    if last and not progress.active and progress.generation == view.graph.generation:
+    if last and progress.generation == view.graph.generation and not _goes_on(progress, now):
         end = last + timedelta(seconds=min(seconds(disruption.cooldown), 1e9))
         if end > now:
             message = f"The next plan starts at {moment(end)}, after disruption.cooldown."
@@ -62,6 +62,12 @@ def hold(view: GraphView, progress: Progress) -> Step | None:
         verdict = Verdict(Reason.WAITING_FOR_TURN, message)
         return Step(verdict, progress, look_again_in=_TURN_POLL_SECONDS)
     return None
+
+
+def _goes_on(progress: Progress, now: datetime) -> bool:
+    """The cooldown comes after finished work, not before what a fault has left undone."""
+    last, retries = progress.last_move_at or now, (f.retry_at for f in progress.failures.values())
+    return progress.active or progress.unfinished or any(last < retry <= now for retry in retries)
 
 
 def until(end: datetime, now: datetime, verdict: Verdict, progress: Progress) -> Step:

@@ -3,15 +3,17 @@
 import asyncio
 import contextlib
 from collections.abc import AsyncIterator, Iterator
+from datetime import UTC, datetime
 
 from fgpga_operator.api import names
+from fgpga_operator.api.status import Condition, Reason, Status
 from fgpga_operator.changes.deletion_costs.write import set_deletion_cost
 from fgpga_operator.changes.moves.write import hand_back
 from fgpga_operator.changes.new_pods.write import lift_gate
 from fgpga_operator.changes.step import DeletionCost
 from fgpga_operator.inputs.mirror import Mirror
 from fgpga_operator.kube.client import Api, ApiError
-from fgpga_operator.kube.graphs import set_finalizer
+from fgpga_operator.kube.graphs import set_finalizer, write_status
 from fgpga_operator.kube.resources import path_of
 from fgpga_operator.model.graph import Graph
 from fgpga_operator.model.objects import Pod
@@ -48,14 +50,44 @@ async def release(api: Api, namespace: str | None, webhook: str | None) -> Async
 
 async def drop_finalizers(api: Api) -> AsyncIterator[str]:
     """Without the operator, a graph that holds one could never be deleted."""
-    mirror = Mirror(api)
-    with _unless_overtaken():
-        await mirror.refresh(names.KIND)
-    for graph in mirror.records(names.KIND):
-        if isinstance(graph, Graph) and names.FINALIZER in graph.finalizers:
+    for graph in await _graphs(api):
+        if names.FINALIZER in graph.finalizers:
             with _unless_overtaken():
                 await set_finalizer(api, graph, wanted=False)
                 yield f"Removed the finalizer of {graph.key}; its workloads keep their affinity"
+
+
+async def sign_off(api: Api, home: str) -> AsyncIterator[str]:
+    """Once the operator is gone: its Lease goes too, and no status looks current any more."""
+    with _unless_overtaken():
+        await api.delete(path_of("Lease", home, names.LEASE))
+        yield f"Removed the Lease {home}/{names.LEASE}"
+    for graph in await _graphs(api):
+        with _unless_overtaken():
+            await write_status(api, graph, _unserved(graph))
+            yield f"Marked {graph.key} as uninstalled"
+
+
+def _unserved(graph: Graph) -> Status:
+    """Keeps what a later installation needs: the measured traffic, and what Workloads mode did."""
+    ready = Condition(
+        type="Ready",
+        status="False",
+        reason=Reason.UNINSTALLED.value,
+        message="fgpga was uninstalled. Nothing is planned, steered or moved until it is back.",
+        observed_generation=graph.generation,
+        last_transition_time=datetime.now(UTC).replace(microsecond=0),
+    )
+    idle = {"active": False, "unfinished": False, "moves": (), "ungated": None, "failures": {}}
+    progress = graph.status.progress and graph.progress.model_copy(update=idle)
+    return Status(traffic=graph.status.traffic, progress=progress, conditions=(ready,))
+
+
+async def _graphs(api: Api) -> list[Graph]:
+    mirror = Mirror(api)
+    with _unless_overtaken():
+        await mirror.refresh(names.KIND)
+    return [graph for graph in mirror.records(names.KIND) if isinstance(graph, Graph)]
 
 
 async def _undo(api: Api, pod: Pod) -> str:

@@ -23,6 +23,29 @@ class Orphan(NamedTuple):
     move: MoveRecord
 
 
+class Drain(NamedTuple):
+    """Take an orphan out of its Services, if its budget would allow its eviction."""
+
+    pod: Pod
+    move: MoveRecord
+    last_try: bool
+    labels: frozenset[str]
+
+
+class ConfirmDrain(NamedTuple):
+    """Note on a drained pod when no EndpointSlice lists it any more."""
+
+    pod: Pod
+    move: MoveRecord
+
+
+class Undrain(NamedTuple):
+    """Put a drained pod back into its Services, because it is needed after all."""
+
+    pod: Pod
+    move: MoveRecord
+
+
 class Evict(NamedTuple):
     pod: Pod
     move: MoveRecord
@@ -40,7 +63,8 @@ class DeletionCost(NamedTuple):
     """The deletion cost, or None to remove ours."""
 
 
-Action: TypeAlias = Patch | Orphan | Evict
+MoveAction: TypeAlias = Orphan | Drain | ConfirmDrain | Undrain | Evict
+Action: TypeAlias = Patch | MoveAction
 
 
 @dataclass(frozen=True)
@@ -49,8 +73,8 @@ class Step:
     progress: Progress
     """To be stored before the actions are taken."""
     actions: tuple[Action, ...] = ()
-    ranks: tuple[DeletionCost, ...] = ()
-    """To be written before the status, because a status that is current vouches for them."""
+    deletion_costs: tuple[DeletionCost, ...] = ()
+    """To be written before the status, because they are not checked again while it is current."""
     news: tuple[Verdict, ...] = ()
     """Events that the conditions do not tell."""
     look_again_in: float | None = None

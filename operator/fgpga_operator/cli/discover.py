@@ -57,7 +57,7 @@ def discover(
     from fgpga_operator.api.spec import TrafficSource, seconds
     from fgpga_operator.inputs.discover.sources import Sources
     from fgpga_operator.inputs.files.manifests import InputError
-    from fgpga_operator.inputs.records.kinds import explain
+    from fgpga_operator.inputs.records.errors import explain
 
     options.check_names(namespace=namespace, name=name)
     server = options.prometheus(

@@ -22,13 +22,20 @@ def release(
     finalizers: Annotated[
         bool, typer.Option("--finalizers", help="Also let all graphs be deleted without clean-up.")
     ] = False,
+    uninstalled: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAMESPACE",
+            help="The operator is gone from there: delete its Lease, and say so in each status.",
+        ),
+    ] = None,
     context: Context = None,
     _kubeconfig: Kubeconfig = None,
 ) -> None:
     """Lift every gate and undo every unfinished move. Works without the operator."""
     import asyncio
 
-    from fgpga_operator.changes.release import drop_finalizers
+    from fgpga_operator.changes.release import drop_finalizers, sign_off
     from fgpga_operator.changes.release import release as undo_everything
     from fgpga_operator.kube.client import ApiError, connect
 
@@ -38,6 +45,9 @@ def release(
                 print(done, flush=True)
             if finalizers:
                 async for done in drop_finalizers(api):
+                    print(done, flush=True)
+            if uninstalled:
+                async for done in sign_off(api, uninstalled):
                     print(done, flush=True)
 
     try:

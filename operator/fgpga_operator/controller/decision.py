@@ -7,7 +7,8 @@ from fgpga_operator.changes.affinity.decide import next_rollout
 from fgpga_operator.changes.affinity.removal import release_step
 from fgpga_operator.changes.holds import resting_verdict
 from fgpga_operator.changes.moves import follow
-from fgpga_operator.changes.moves.start import next_move
+from fgpga_operator.changes.moves.outcomes import moving
+from fgpga_operator.changes.moves.start import awaiting_webhook, next_move
 from fgpga_operator.changes.step import Step
 from fgpga_operator.model.graph import Graph
 from fgpga_operator.model.snapshot import Snapshot
@@ -42,7 +43,7 @@ def decide_without_plan(snapshot: Snapshot, graph: Graph) -> Decision | None:
     """What must not wait for a search: ending moves, and cleaning up after another mode."""
     step = follow.follow_up(snapshot, graph)
     if step is None and graph.mode != "Pods" and graph.progress.moves:
-        step = Step(follow.moving(graph.progress.moves), graph.progress)
+        step = Step(moving(graph.progress.moves), graph.progress)
     if step is None and (graph.deleting or graph.mode in ("Recommend", "Pods")):
         step = release_step(snapshot, graph)
     if step:
@@ -55,7 +56,7 @@ def decide_in(view: GraphView, found: SearchResult | NoSearch) -> Decision | Out
     snapshot, graph = view.snapshot, view.graph
     outcome = planner.choose(view, found)
     if outcome is Outdated.RESULT and graph.progress.moves:
-        return interim(snapshot, graph, Step(follow.moving(graph.progress.moves), graph.progress))
+        return interim(snapshot, graph, Step(moving(graph.progress.moves), graph.progress))
     if outcome is Outdated.RESULT:
         return outcome
     if isinstance(outcome, Verdict):
@@ -63,6 +64,21 @@ def decide_in(view: GraphView, found: SearchResult | NoSearch) -> Decision | Out
     step = _next_step(view, outcome)
     status = plan_status(snapshot, graph, outcome, step.verdict, step.progress)
     return Decision(status, outcome, step)
+
+
+def begins_a_move(graph: Graph, decision: Decision) -> bool:
+    under_way = {move.uid for move in graph.progress.moves}
+    moves = decision.step.progress.moves if decision.step else ()
+    return any(move.uid not in under_way for move in moves)
+
+
+def without_webhook(snapshot: Snapshot, graph: Graph, decision: Decision) -> Decision:
+    """The same plan without its next move, whose replacement could not be steered."""
+    assert decision.plan is not None
+    graph = with_reading(snapshot, graph) or graph
+    step = awaiting_webhook(GraphView(snapshot, graph), decision.plan)
+    status = plan_status(snapshot, graph, decision.plan, step.verdict, step.progress)
+    return Decision(status, decision.plan, step)
 
 
 def interim(snapshot: Snapshot, graph: Graph, step: Step) -> Decision:

@@ -17,6 +17,7 @@ from fgpga_operator.controller.background import BackgroundTasks, attempt
 from fgpga_operator.controller.election import Election
 from fgpga_operator.controller.measuring import LatencyReader, TrafficReader, UsageReader
 from fgpga_operator.controller.placer import Placer
+from fgpga_operator.controller.pod_warnings import PodWarnings
 from fgpga_operator.controller.queue import GraphQueue
 from fgpga_operator.controller.reconciler import Reconciler
 from fgpga_operator.controller.searches import Searches
@@ -75,7 +76,10 @@ class Operator:
         self._roster, searches = Roster(settings.ungated_namespaces), Searches(self._metrics)
         writer = Writer(leading, self._metrics)
         self._placer = Placer(api, leading, observer, self._roster, searches, self._metrics)
-        reconciler = Reconciler(observer, searches, writer, self._check_gate, self._placer.clear_of)
+        self._warnings = PodWarnings(api)
+        reconciler = Reconciler(
+            observer, searches, writer, self._warnings, self._registration, self._placer.clear_of
+        )
         self._queue = GraphQueue(reconciler.reconcile)
         self._latency = LatencyReader(leading, observer, settings.measurements)
         self._traffic = TrafficReader(observer, settings.measurements, self._queue.wake)
@@ -146,6 +150,7 @@ class Operator:
         return {
             "latency": self._latency.latency,
             "usage": self._usage.peaks.usage,
+            "warnings": self._warnings.by_uid,
             "readings": self._traffic.readings,
             "installation": Installation(has_gate, most_moves, ungated),
         }
@@ -179,10 +184,6 @@ class Operator:
             await self._registration.maintain()
             if self._registration.is_working != worked:
                 self._queue.wake_all()
-
-    async def _check_gate(self) -> None:
-        if self._registration:
-            await self._registration.look()
 
     def _is_steered(self, workload: WorkloadKey) -> bool:
         return self._ready.is_set() and self._roster.steering(workload) is not None

@@ -7,10 +7,19 @@ from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
 from fgpga_operator.api.status import Reason
-from fgpga_operator.changes.moves.follow import leftovers
+from fgpga_operator.changes.leftovers import leftovers
 from fgpga_operator.changes.step import Evict, Orphan
-from fgpga_operator.controller.decision import Decision, decide, decide_in, decide_without_plan
+from fgpga_operator.controller.decision import (
+    Decision,
+    begins_a_move,
+    decide,
+    decide_in,
+    decide_without_plan,
+    without_webhook,
+)
+from fgpga_operator.controller.pod_warnings import PodWarnings
 from fgpga_operator.controller.searches import Searches
+from fgpga_operator.controller.webhook.registration import Registration
 from fgpga_operator.controller.writer import Writer
 from fgpga_operator.inputs.cluster import ClusterObserver
 from fgpga_operator.kube.client import ApiError
@@ -36,11 +45,13 @@ class Reconciler:
         observer: ClusterObserver,
         searches: Searches,
         writer: Writer,
-        check_gate: Callable[[], Awaitable[object]],
+        warnings: PodWarnings,
+        registration: Registration | None,
         gate_is_clear: Callable[[GraphKey], Awaitable[None]],
     ) -> None:
         self._observer, self._searches, self._writer = observer, searches, writer
-        self._check_gate, self._gate_is_clear = check_gate, gate_is_clear
+        self._warnings, self._registration = warnings, registration
+        self._gate_is_clear = gate_is_clear
         # Decisions are stored one at a time, so that each sees what the others reserve.
         self._adopting = asyncio.Lock()
         # Threads that plan share one interpreter, so more of them would only slow the webhook.
@@ -63,6 +74,7 @@ class Reconciler:
     async def _pass(self, key: GraphKey) -> float | None:
         await self._gate_is_clear(key)
         await self._sweep(key)
+        await self._warnings.refresh(self._observer.snapshot(), key)
         snapshot = self._observer.snapshot()
         graph = snapshot.graphs.get(key)
         if graph is None:
@@ -76,8 +88,12 @@ class Reconciler:
 
         # The watches may lag, so nothing is written before what it rests on is read afresh.
         targets = _targets(decision)
-        if isinstance(decision, Decision) and decision.step and (targets or decision.step.ranks):
-            await self._check_gate()
+        step = decision.step if isinstance(decision, Decision) else None
+        if self._registration and step and (targets or step.deletion_costs):
+            await self._registration.look()
+        webhook_answers = None
+        if isinstance(decision, Decision) and begins_a_move(graph, decision):
+            webhook_answers = await self._webhook_answers(snapshot, key)
         await self._observer.reread(key, _namespaces(snapshot, graph), targets)
         async with self._adopting:
             snapshot = self._observer.snapshot()
@@ -87,16 +103,24 @@ class Reconciler:
             decision = await self._think(decide, snapshot, fresh, found)
             if decision is Outdated.RESULT or not _targets(decision) <= targets:
                 return 0.0
+            if begins_a_move(fresh, decision) and not webhook_answers:
+                if webhook_answers is None:
+                    return 0.0
+                decision = await self._think(without_webhook, snapshot, fresh, decision)
             graph = await self._writer.store(snapshot, fresh, decision)
         if decision.step and decision.step.actions:
             return await self._writer.act(snapshot, graph, decision.step)
         return _delay(decision)
 
+    async def _webhook_answers(self, snapshot: Snapshot, key: GraphKey) -> bool:
+        if key.namespace in snapshot.installation.ungated_namespaces:
+            return True  # it is not called for this graph, though it is for pods elsewhere
+        return self._registration is not None and await self._registration.is_reached(key)
+
     async def _sweep(self, key: GraphKey) -> None:
-        orphans, ranks = leftovers(self._observer.snapshot(), key)
-        if namespaces := {o.pod.namespace for o in orphans} | {r.pod.namespace for r in ranks}:
+        if namespaces := leftovers(self._observer.snapshot(), key).namespaces:
             snapshot = await self._observer.reread(key, namespaces)
-            await self._writer.undo(key, *leftovers(snapshot, key))
+            await self._writer.undo(key, leftovers(snapshot, key))
 
     async def _first_look(
         self, snapshot: Snapshot, graph: Graph
@@ -129,7 +153,11 @@ def _view(snapshot: Snapshot, graph: Graph) -> GraphView:
 
 def _writes(graph: Graph, decision: Decision) -> bool:
     step = decision.step
-    return decision.status != graph.status or bool(step and (step.actions or step.ranks))
+    return (
+        decision.status != graph.status
+        or bool(graph.status_error)
+        or bool(step and (step.actions or step.deletion_costs))
+    )
 
 
 def _targets(decision: Decision | Outdated) -> set[str]:

@@ -1,16 +1,15 @@
 """Carries out decisions: the status first, then what it announces."""
 
-from collections.abc import Sequence
-
 from fgpga_operator.api.status import Reason
 from fgpga_operator.changes.affinity.removal import marked_workloads
 from fgpga_operator.changes.affinity.write import apply_patch
 from fgpga_operator.changes.deletion_costs.write import set_deletion_cost
-from fgpga_operator.changes.moves import follow as moves
-from fgpga_operator.changes.moves import write as pods
-from fgpga_operator.changes.step import DeletionCost, Evict, HandBack, Orphan, Patch, Step
+from fgpga_operator.changes.leftovers import Leftovers
+from fgpga_operator.changes.moves.outcomes import failed
+from fgpga_operator.changes.moves.write import Refused, carry_out, hand_back
+from fgpga_operator.changes.step import Patch, Step
 from fgpga_operator.controller.decision import Decision, interim
-from fgpga_operator.kube.client import Api, ApiError
+from fgpga_operator.kube.client import Api
 from fgpga_operator.kube.graphs import set_finalizer, write_status
 from fgpga_operator.model.graph import Graph
 from fgpga_operator.model.objects import GraphKey
@@ -18,10 +17,6 @@ from fgpga_operator.model.snapshot import Snapshot
 from fgpga_operator.planning.plan import Verdict
 from fgpga_operator.report import events
 from fgpga_operator.report.metrics import Metrics
-
-_EVICTION_RETRY_SECONDS = 1.0
-# Answers that say the write was not made. After any other, only a fresh look can tell.
-_REFUSALS = (400, 403, 422, 429)
 
 
 class Writer:
@@ -31,7 +26,11 @@ class Writer:
     async def store(self, snapshot: Snapshot, graph: Graph, decision: Decision) -> Graph:
         status, plan, step, is_waiting = decision
         key, before = graph.key, graph.status
-        await self.undo(key, (), step.ranks if step else ())
+        for change in step.deletion_costs if step else ():
+            await set_deletion_cost(self._api, key, change)
+        if graph.status_error:
+            lost = f"Left out of the status, which could not be read whole: {graph.status_error}"
+            await events.post(self._api, graph, Reason.STATUS_UNREADABLE, lost[:1000])
         # Metrics first: whoever waited for Ready may read them next.
         self._metrics.show(key, status, plan, keep_plan=step is not None)
         if plan is None and step is None and not is_waiting:
@@ -51,35 +50,26 @@ class Writer:
 
     async def act(self, snapshot: Snapshot, graph: Graph, step: Step) -> float:
         """Returns the seconds until the next look."""
-        (action,) = step.actions
-        if isinstance(action, Patch):
-            await apply_patch(self._api, graph.key, action, snapshot.taken_at)
-            self._metrics.moves.labels(*graph.key).inc(action.moves)
-            if action.hostnames is None:
-                await events.post(self._api, graph, *step.verdict)
-            return 0.0
-        try:
-            if isinstance(action, Orphan):
-                await pods.orphan(self._api, action.pod, graph.key)
-            else:
-                await pods.evict(self._api, action.pod)
-        except ApiError as error:
-            if error.status not in _REFUSALS:
-                raise
-            is_throttled = error.status == 429 and "disruption budget" not in str(error)
-            if is_throttled or (isinstance(action, Evict) and not action.last_try):
-                return max(error.retry_after if is_throttled else 0, _EVICTION_RETRY_SECONDS)
-            cause = f"the API server refused: {str(error).partition(': ')[2][:300].rstrip('.')}"
-            failure = moves.failed(step.progress, action.move, cause, snapshot.taken_at)
-            await self.store(snapshot, graph, interim(snapshot, graph, failure))
-        return 0.0
+        delays = []
+        for action in step.actions:
+            if isinstance(action, Patch):
+                await apply_patch(self._api, graph.key, action, snapshot.taken_at)
+                self._metrics.moves.labels(*graph.key).inc(action.moves)
+                if action.hostnames is None:
+                    await events.post(self._api, graph, *step.verdict)
+                return 0.0
+            outcome = await carry_out(self._api, graph.key, action, snapshot.taken_at)
+            if isinstance(outcome, Refused):
+                failure = failed(step.progress, action.move, outcome.cause, snapshot.taken_at)
+                await self.store(snapshot, graph, interim(snapshot, graph, failure))
+                return 0.0
+            delays.append(outcome)
+        return min(delays)
 
-    async def undo(
-        self, key: GraphKey, orphans: Sequence[HandBack], ranks: Sequence[DeletionCost]
-    ) -> None:
-        for orphan in orphans:
-            await pods.hand_back(self._api, orphan.pod)
-        for change in ranks:
+    async def undo(self, key: GraphKey, leftovers: Leftovers) -> None:
+        for orphan in leftovers.orphans:
+            await hand_back(self._api, orphan.pod)
+        for change in leftovers.deletion_costs:
             await set_deletion_cost(self._api, key, change)
 
     async def store_error(

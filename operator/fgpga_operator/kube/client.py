@@ -103,12 +103,15 @@ class Api:
     async def delete(self, path: str) -> Any:
         return await self._request("DELETE", path, {})
 
-    async def patch(self, path: str, change: list[dict[str, Any]] | dict[str, Any]) -> Any:
+    async def patch(
+        self, path: str, change: list[dict[str, Any]] | dict[str, Any], **query: str
+    ) -> Any:
         """A list is a JSON patch, and an object a merge patch."""
         kind = "json" if isinstance(change, list) else "merge"
-        query = {"fieldManager": "fgpga"}
+        query["fieldManager"] = "fgpga"
         reply = await self._request("PATCH", path, query, change, f"application/{kind}-patch+json")
-        self.on_written(reply)
+        if "dryRun" not in query:
+            self.on_written(reply)
         return reply
 
     async def _request(

@@ -11,10 +11,12 @@ from fgpga_operator.model.graph import Graph
 
 
 async def write_status(api: Api, graph: Graph, status: Status) -> Graph:
-    if status == graph.status:
+    if status == graph.status and not graph.status_error:
         return graph
     body = status.model_dump(mode="json", exclude_none=True)
-    return replace(await _put(api, graph, "/status", "/status", body), status=status)
+    return replace(
+        await _put(api, graph, "/status", "/status", body), status=status, status_error=""
+    )
 
 
 async def set_finalizer(api: Api, graph: Graph, wanted: bool) -> Graph:

@@ -3,6 +3,7 @@
 from urllib.parse import quote
 
 from fgpga_operator.api import names
+from fgpga_operator.kinds import MOVABLE
 
 _RESOURCES = {
     "ConfigMap": ("", "configmaps"),
@@ -14,8 +15,9 @@ _RESOURCES = {
     "Pod": ("", "pods"),
     "Secret": ("", "secrets"),
     "Service": ("", "services"),
-    "Deployment": ("apps", "deployments"),
-    "StatefulSet": ("apps", "statefulsets"),
+    **{name: (kind.group, kind.plural) for name, kind in MOVABLE.items()},
+    "EndpointSlice": ("discovery.k8s.io", "endpointslices"),
+    "NetworkPolicy": ("networking.k8s.io", "networkpolicies"),
     "RuntimeClass": ("node.k8s.io", "runtimeclasses"),
     "PodDisruptionBudget": ("policy", "poddisruptionbudgets"),
     "MutatingWebhookConfiguration": (
@@ -29,7 +31,12 @@ _RESOURCES = {
     "PodMetrics": ("metrics.k8s.io", "pods"),
     names.KIND: (names.GROUP, names.PLURAL),
 }
-_VERSIONS = {names.KIND: names.VERSION, "NetworkTopology": "v1alpha1", "PodMetrics": "v1beta1"}
+_VERSIONS = {
+    names.KIND: names.VERSION,
+    "NetworkTopology": "v1alpha1",
+    "PodMetrics": "v1beta1",
+    **{name: kind.version for name, kind in MOVABLE.items()},
+}
 
 
 def group_of(kind: str) -> str:

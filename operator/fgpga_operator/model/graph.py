@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
 
+from fgpga import Placement
+from fgpga_operator import kinds
 from fgpga_operator.api.spec import Component, Spec
 from fgpga_operator.api.status import MeasuredTraffic, Progress, Status
-from fgpga_operator.model.objects import FOREVER, MOVABLE_KINDS, GraphKey, Resources, WorkloadKey
+from fgpga_operator.model.objects import FOREVER, GraphKey, Resources, WorkloadKey
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,8 @@ class Graph:
     spec_error: str = ""
     default_requests: Resources = field(default_factory=dict)
     status: Status = field(default_factory=Status)
+    status_error: str = ""
+    """What had to be left out of a status that could not be read whole."""
     uid: str = ""
     resource_version: str = ""
     generation: int = 1
@@ -46,6 +50,14 @@ class Graph:
     @property
     def is_under_way(self) -> bool:
         return self.progress.active and self.progress.generation == self.generation
+
+    @property
+    def stored_plan(self) -> Placement | None:
+        """The plan in status, if it was made for this spec."""
+        status = self.status
+        same_basis = self.spec is not None and status.plan_basis == self.spec.plan_basis
+        is_current = status.observed_generation == self.generation or same_basis
+        return status.placement if is_current else None
 
     def workload_key(self, component: Component) -> WorkloadKey:
         reference = component.workload
@@ -81,7 +93,8 @@ class Graph:
                 while name in taken:
                     name += f".{key.kind.lower()}"
                 taken.add(name)
-                joins = is_home and source.scope == "Namespace" and key.kind in MOVABLE_KINDS
+                kind = kinds.MOVABLE.get(key.kind)
+                joins = is_home and source.scope == "Namespace" and bool(kind and kind.is_built_in)
                 found[key] = Component.model_construct(name=name, movable=joins)
         return found
 

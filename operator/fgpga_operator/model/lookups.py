@@ -5,11 +5,21 @@ They are slow to build on a large cluster, so snapshots that hold the same objec
 
 import operator
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
-from fgpga_operator.model.objects import Namespace, Pod, Service, Workload, WorkloadKey
+from fgpga_operator.kinds.ownership import SHORT_LIVED, distant_owners
+from fgpga_operator.model.objects import (
+    Namespace,
+    NetworkPolicy,
+    Pod,
+    Service,
+    Template,
+    Workload,
+    WorkloadKey,
+)
 from fgpga_operator.model.pod_index import PodIndex
 from fgpga_operator.model.rules import PodTerm
 
@@ -22,6 +32,7 @@ class Sources(NamedTuple):
     workloads: Mapping[WorkloadKey, Workload]
     services: Mapping[str, list[Service]]
     namespaces: Mapping[str, Namespace]
+    network_policies: tuple[NetworkPolicy, ...]
 
 
 class Lookups:
@@ -44,11 +55,30 @@ class Lookups:
     def peers(self) -> Mapping[WorkloadKey, Workload]:
         workloads = self._sources.workloads
         others = {
-            key: Workload(key, len(pods), pods[0], unsteerable="it is no Deployment or StatefulSet")
+            key: _stand_in(key, pods)
             for key, pods in self.index.by_controller.items()
-            if isinstance(key, WorkloadKey) and key not in workloads and key.kind != "Job"
+            if isinstance(key, WorkloadKey) and key not in workloads and key.kind not in SHORT_LIVED
         }
         return {**workloads, **others}
+
+    def other_owner(self, key: WorkloadKey) -> Workload | None:
+        """A stand-in for an owner that is no peer: a Job, or one that runs pods through others."""
+        parts = (key,) if key in self.index.by_controller else self._parts.get(key, ())
+        pods = [pod for part in parts for pod in self.index.by_controller.get(part, ())]
+        if pods:
+            return replace(_stand_in(key, pods), parts=parts)
+        idle = next((self.peers[part] for part in parts), None)
+        return idle and replace(idle, key=key, replicas=0)
+
+    @cached_property
+    def _parts(self) -> Mapping[WorkloadKey, tuple[WorkloadKey, ...]]:
+        parts: dict[WorkloadKey, tuple[WorkloadKey, ...]] = defaultdict(tuple)
+        for key, workload in self.peers.items():
+            labelled = distant_owners(workload.template.pod.labels)
+            owners = {WorkloadKey(kind, key.namespace, name) for kind, name in labelled}
+            for owner in filter(None, {*owners, workload.owner}):
+                parts[owner] += (key,)
+        return dict(parts)
 
     @cached_property
     def loose_pods(self) -> Mapping[tuple[str, str, str], list[Pod]]:
@@ -60,10 +90,25 @@ class Lookups:
         return dict(index)
 
     @cached_property
+    def policy_terms(self) -> Mapping[str, list[tuple[NetworkPolicy, PodTerm]]]:
+        """Under each label key that they select by."""
+        terms = defaultdict(list)
+        for policy in self._sources.network_policies:
+            for term in policy.terms:
+                for requirement in term.selector:
+                    terms[requirement.key].append((policy, term))
+        return dict(terms)
+
+    @cached_property
     def services(self) -> Mapping[tuple[str, str, str], list[Service]]:
         """Under their namespace with one of the labels that they select."""
         selecting = (s for some in self._sources.services.values() for s in some if s.selector)
         return grouped(selecting, lambda s: (s.namespace, *min(s.selector.items())))
+
+
+def _stand_in(key: WorkloadKey, pods: Sequence[Pod]) -> Workload:
+    template = Template(pods[0], unsteerable=f"the pods of a {key.kind} are never moved")
+    return Workload(key, sum(not pod.terminating for pod in pods), template)
 
 
 def grouped(items: Iterable[_Item], key: Callable[[_Item], _Key]) -> dict[_Key, list[_Item]]:

@@ -6,13 +6,14 @@ from datetime import UTC, datetime
 from typing import Any, NamedTuple, TypeAlias
 
 from fgpga_operator.api import names
+from fgpga_operator.api.drain import DrainRecord
 from fgpga_operator.api.status import MoveRecord
-from fgpga_operator.model.rules import Labels, NodeChoice, PodRules, Selector, Taint
+from fgpga_operator.kinds.base import Behaviour
+from fgpga_operator.model.rules import Labels, NodeChoice, PodRules, PodTerm, Selector, Taint
 
 Resources: TypeAlias = Mapping[str, float]
 """CPU in cores, memory in bytes, and `pods` as a count."""
 
-MOVABLE_KINDS = "Deployment", "StatefulSet"
 FOREVER = datetime.max.replace(tzinfo=UTC)
 
 
@@ -113,6 +114,12 @@ class Pod:
     orphaned_by: GraphKey | None = None
     ranked_by: GraphKey | None = None
     deletion_cost: str | None = None
+    drain: DrainRecord | None = None
+    """For an orphan that is out of its Services."""
+    trouble: str | None = None
+    """Why one of its containers does not run, if it has failed to."""
+    start_seconds: float = 0.0
+    """How long it took to become ready."""
 
     @property
     def site(self) -> str | None:
@@ -120,12 +127,16 @@ class Pod:
         return self.node or (None if self.gated else self.nominated)
 
     @property
+    def undrained_labels(self) -> Labels:
+        return {**self.labels, **self.drain.labels} if self.drain else self.labels
+
+    @property
     def is_replica(self) -> bool:
         """Whether its controller counts it."""
         return not self.terminating and self.orphaned_by is None
 
 
-class Mark(NamedTuple):
+class AffinityMark(NamedTuple):
     """The record, on a pod template, of the affinity that a graph added."""
 
     graph: GraphKey
@@ -137,35 +148,38 @@ class Mark(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Workload:
-    key: WorkloadKey
-    replicas: int
-    template: Pod
-    selector: Selector = ()
-    names_namespace: bool = True
-    """False for a manifest that leaves the namespace open."""
-    generation: int = 0
+class Template:
+    """A workload's pod template."""
+
+    pod: Pod
     runtime_class: str = ""
-    claim_templates: tuple[str, ...] = ()
-    first_ordinal: int = 0
     preferences: tuple[Any, ...] = ()
     """The user's own preferred node affinity."""
     unsteerable: str | None = None
     """Why its pods' nodes are not the default scheduler's free choice, if so."""
     immovable: str | None = None
-    """Why its running pods must stay, if so."""
-    unrollable: str | None = None
-    """Why a change to its template would not replace its pods safely, if so."""
-    surges: bool = False
-    """A rollout starts a new pod before it stops an old one."""
-    start_seconds: int = 600
-    """How long a new pod may take to become available."""
-    settled: bool = True
-    """Every replica is up to date and available."""
-    stalled: bool = False
-    refusal: str | None = None
-    """Why its controller cannot create a pod, if so."""
-    mark: Mark | None = None
+    """Why running pods that were made from it must stay, if so."""
+    has_pre_stop: bool = False
+    mark: AffinityMark | None = None
+
+
+@dataclass(frozen=True)
+class Workload:
+    key: WorkloadKey
+    replicas: int
+    template: Template
+    behaviour: Behaviour = field(default_factory=Behaviour)
+    selector: Selector = ()
+    names_namespace: bool = True
+    """False for a manifest that leaves the namespace open."""
+    generation: int = 0
+    opt_out: OptOut | None = None
+    template_from: WorkloadKey | None = None
+    """The workload whose template it uses, if not its own."""
+    owner: WorkloadKey | None = None
+    """Its own controller, such as a database operator's resource."""
+    parts: tuple[WorkloadKey, ...] = ()
+    """For a stand-in of a distant owner: the pods' own controllers."""
 
 
 @dataclass(frozen=True)
@@ -174,9 +188,13 @@ class Service:
     name: str
     selector: Labels
     routing: str | None
-    """The solver's word for it. None if the Service is headless."""
+    """Where its proxies keep calls: any, zone or node. None if it is headless, and has no proxy."""
     node_only: bool
     """Calls are dropped unless the caller's node has an endpoint."""
+
+    @property
+    def is_headless(self) -> bool:
+        return self.routing is None
 
     def selects(self, labels: Labels) -> bool:
         return bool(self.selector) and self.selector.items() <= labels.items()
@@ -193,6 +211,21 @@ class Budget:
     max_unavailable: int | str | None
     spare: int | None
     """Healthy pods beyond those that it wants; negative if it is broken, None if unknown."""
+
+
+@dataclass(frozen=True)
+class NetworkPolicy:
+    namespace: str
+    name: str
+    terms: tuple[PodTerm, ...]
+    """The pods that it applies to, and each group of pods that it lets them talk to."""
+
+
+class PodWarning(NamedTuple):
+    """A pod's latest event, if that is a warning."""
+
+    reason: str
+    message: str
 
 
 @dataclass(frozen=True)

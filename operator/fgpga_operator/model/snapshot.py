@@ -16,9 +16,11 @@ from fgpga_operator.model.objects import (
     Claim,
     GraphKey,
     Namespace,
+    NetworkPolicy,
     Node,
     Pod,
     PodUsage,
+    PodWarning,
     RuntimeClass,
     Service,
     Volume,
@@ -35,6 +37,7 @@ Record: TypeAlias = (
     | Workload
     | Service
     | Budget
+    | NetworkPolicy
     | Claim
     | Volume
     | RuntimeClass
@@ -68,9 +71,12 @@ class Snapshot:
     volumes: Mapping[str, Volume]
     runtime_classes: Mapping[str, RuntimeClass]
     namespaces: Mapping[str, Namespace]
+    network_policies: tuple[NetworkPolicy, ...] = ()
     latency: Latency = _UNMEASURED
     readings: Mapping[GraphKey, Reading] = field(default_factory=dict)
     usage: Usage = field(default_factory=dict)
+    warnings: Mapping[str, PodWarning] = field(default_factory=dict)
+    """By UID, for the replacements that are slow to start."""
     installation: Installation = field(default_factory=Installation)
     is_hypothetical: bool = False
     """Then no pod is on its way, so the plan must place all that are missing."""
@@ -83,12 +89,24 @@ class Snapshot:
     def with_graph(self, graph: Graph) -> "Snapshot":
         return self.changed(graphs={**self.graphs, graph.key: graph})
 
+    def workload_for(self, key: WorkloadKey) -> Workload | None:
+        """What runs the pods that are meant by a component's workload.
+
+        A workload that is scaled to zero may only lend its template to one that has taken over.
+        """
+        named = self.peers.get(key) or self.lookups.other_owner(key)
+        if named is None or named.replicas:
+            return named
+        return next((w for w in self.peers.values() if w.replicas and _succeeds(w, named)), named)
+
     def pods_of(self, workload: Workload) -> tuple[Pod, ...]:
-        if owned := self.index.by_controller.get(workload.key):
-            return tuple(owned)
+        by_controller = self.index.by_controller
+        controllers = workload.parts or (workload.key,)
+        if owned := tuple(pod for key in controllers for pod in by_controller.get(key, ())):
+            return owned
         # Pods in a hand-written file seldom have owner references. A live one without is bare.
         namespace, selector = workload.key.namespace, workload.selector
-        loose = self.index.by_controller.get(namespace, [])
+        loose = by_controller.get(namespace, [])
         if loose and selector and selector[0].operator == "In":
             (key, _, values), by_label = selector[0], self.lookups.loose_pods
             loose = [p for v in set(values) for p in by_label.get((namespace, key, v), ())]
@@ -100,6 +118,23 @@ class Snapshot:
         by_label = self.lookups.services
         keyed = (by_label.get((pod.namespace, *label), ()) for label in pod.labels.items())
         return tuple(service for some in keyed for service in some if service.selects(pod.labels))
+
+    def budgets_of(self, pod: Pod) -> tuple[Budget, ...]:
+        budgets = self.budgets.get(pod.namespace, ())
+        return tuple(budget for budget in budgets if selects(budget.selector, pod.labels))
+
+    def policy_that_tells_apart(self, pod: Pod, relabelled: Pod) -> NetworkPolicy | None:
+        """A NetworkPolicy that selects one of the two and not the other, if there is one."""
+        changed = {key for key, _ in pod.labels.items() ^ relabelled.labels.items()}
+        # Without the namespace's labels, any selector of namespaces may mean it.
+        is_unknown = pod.namespace not in self.namespaces
+        for key in sorted(changed):
+            for policy, term in self.lookups.policy_terms.get(key, ()):
+                applies = self.covers(term, pod.namespace) or (is_unknown and not term.namespaces)
+                before, after = (selects(term.selector, p.labels) for p in (pod, relabelled))
+                if applies and before != after:
+                    return policy
+        return None
 
     def pods_selected_by(self, term: PodTerm) -> list[Pod]:
         selections = self.lookups.selections
@@ -123,7 +158,9 @@ class Snapshot:
 
     @cached_property
     def lookups(self) -> Lookups:
-        sources = Sources(self.pods, self.workloads, self.services, self.namespaces)
+        sources = Sources(
+            self.pods, self.workloads, self.services, self.namespaces, self.network_policies
+        )
         return self.earlier.for_sources(sources) if self.earlier else Lookups(sources, PodIndex())
 
     @property
@@ -146,7 +183,7 @@ def assemble(records: Iterable[Record], taken_at: datetime, **measured: Any) -> 
         taken_at=taken_at,
         nodes={node.name: node for node in sorted(kinds[Node], key=lambda node: node.name)},
         pods=tuple(kinds[Pod]),
-        workloads={workload.key: workload for workload in kinds[Workload]},
+        workloads=_with_templates({workload.key: workload for workload in kinds[Workload]}),
         graphs={graph.key: graph for graph in sorted(kinds[Graph], key=lambda g: g.seniority)},
         services=grouped(kinds[Service], lambda service: service.namespace),
         budgets=grouped(kinds[Budget], lambda budget: budget.namespace),
@@ -154,8 +191,29 @@ def assemble(records: Iterable[Record], taken_at: datetime, **measured: Any) -> 
         volumes={volume.name: volume for volume in kinds[Volume]},
         runtime_classes={runtime.name: runtime for runtime in kinds[RuntimeClass]},
         namespaces={namespace.name: namespace for namespace in kinds[Namespace]},
+        network_policies=tuple(kinds[NetworkPolicy]),
         **measured,
     )
+
+
+def _with_templates(workloads: dict[WorkloadKey, Workload]) -> dict[WorkloadKey, Workload]:
+    for key, workload in workloads.items():
+        if workload.template_from and (lender := workloads.get(workload.template_from)):
+            pod = replace(lender.template.pod, name=key.name, controller=key)
+            workloads[key] = replace(
+                workload,
+                template=replace(lender.template, pod=pod, mark=None),
+                selector=workload.selector or lender.selector,
+            )
+    return workloads
+
+
+def _succeeds(workload: Workload, idle: Workload) -> bool:
+    if workload.key.namespace != idle.key.namespace or workload.template_from:
+        return workload.template_from == idle.key
+    # Its object may be missing from a file, or be of a kind that is not read.
+    is_known_by_its_pods = not workload.selector and bool(idle.selector)
+    return is_known_by_its_pods and selects(idle.selector, workload.template.pod.labels)
 
 
 def owners_of(

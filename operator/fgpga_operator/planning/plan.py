@@ -44,6 +44,10 @@ class Plan:
     """None until every component has a pod on a node."""
     after: Traffic
     pinned: Mapping[str, str]
+    requests_at_risk: Mapping[str, str]
+    """Why, for the components whose moves may fail requests."""
+    left_out: tuple[str, ...]
+    """The components that have flows but no pods."""
     outgrown: tuple[str, ...]
     """The components that are sized by their usage, which is above their requests."""
     calls: tuple[CallCost, ...]

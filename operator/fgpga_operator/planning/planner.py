@@ -19,6 +19,7 @@ from fgpga_operator.model.graph import Graph
 from fgpga_operator.model.objects import GraphKey
 from fgpga_operator.model.snapshot import Snapshot
 from fgpga_operator.planning import money
+from fgpga_operator.planning.constraints.draining import risk_to_requests
 from fgpga_operator.planning.constraints.members import UnplannableError
 from fgpga_operator.planning.constraints.view import GraphView
 from fgpga_operator.planning.plan import CallCost, Plan, Verdict, firm_saving, moves_to
@@ -50,15 +51,31 @@ def plan_in_turn(
 def _plan_now(view: GraphView, keep: Callable[[Solution], None]) -> Plan | Verdict:
     outcome = Outdated.RESULT if needs_search(view) else choose(view, NoSearch.NOT_NEEDED)
     if outcome is Outdated.RESULT:
-        outcome = choose(view, search(search_problem(view), view.spec.solver, keep=keep))
+        found = search(search_problem(view), view.spec.solver, keep=keep)
+        outcome = choose(view, found if _unseats_stored_plan(view, found) else NoSearch.NOT_NEEDED)
     assert outcome is not Outdated.RESULT, "a proposal holds in the view that it was found in"
     return outcome
 
 
+def _unseats_stored_plan(view: GraphView, found: SearchResult) -> bool:
+    """The operator will apply the plan in status, so one that is only as good is not shown."""
+    standing = standing_plan(view)
+    if standing is None or standing == view.current or isinstance(found, Verdict):
+        return True
+    fresh = view.completed(found.placement)
+    return is_worth(view, firm_saving(price(view, standing), price(view, fresh)))
+
+
 def needs_search(view: GraphView) -> bool:
-    """A plan that still holds is not questioned while pods are in motion."""
-    in_motion = view.graph.is_under_way or not all(m.is_steady for m in view.movable)
-    return not (view.graph.progress.moves or (in_motion and standing_plan(view) is not None))
+    """A plan that still holds is not questioned while pods are in motion.
+
+    Nor is it when its graph has just been told to apply it: the user has agreed to this very plan.
+    """
+    graph = view.graph
+    in_motion = graph.is_under_way or not all(member.is_steady for member in view.movable)
+    is_just_edited = graph.status.observed_generation != graph.generation
+    is_kept = (in_motion or is_just_edited) and standing_plan(view) is not None
+    return not (graph.progress.moves or is_kept)
 
 
 def needs_amendment(view: GraphView) -> bool:
@@ -67,7 +84,7 @@ def needs_amendment(view: GraphView) -> bool:
         return False
     if any(len(m.pods) < m.workload.replicas and m.gated for m in view.movable):
         return True
-    stored = _stored_plan(view)
+    stored = view.graph.stored_plan
     rescaled = [
         member
         for member in view.movable
@@ -76,7 +93,9 @@ def needs_amendment(view: GraphView) -> bool:
     return any(view.graph.is_under_way or not member.is_steady for member in rescaled)
 
 
-def amend(view: GraphView, earlier: Proposal | None = None) -> SearchResult:
+def amend(
+    view: GraphView, earlier: Proposal | None = None, threads: int | None = None
+) -> SearchResult:
     """A quick plan that changes as little as it can, for pods that are waiting at the gate.
 
     `earlier` is an amendment that is not in status yet, but that pods may have followed.
@@ -84,7 +103,7 @@ def amend(view: GraphView, earlier: Proposal | None = None) -> SearchResult:
     solver = view.spec.solver
     tries: list[tuple[Placement | None, float]]
     tries = [(present(view), _FIRST_PLAN_SECONDS), (None, _FIRST_PLAN_SECONDS)]
-    if stored := _stored_plan(view):
+    if stored := view.graph.stored_plan:
         stored = earlier.placement if earlier else stored
         still_allowed = {
             name: {node: n for node, n in stored.get(name, {}).items() if node in limits.allowed}
@@ -102,7 +121,7 @@ def amend(view: GraphView, earlier: Proposal | None = None) -> SearchResult:
     for base, most in tries:
         limit = min(seconds(solver.time_limit), most)
         quick = solver.model_copy(update={"time_limit": f"{limit:f}s", "algorithm": "tuned"})
-        found = search(search_problem(view, base), quick)
+        found = search(search_problem(view, base), quick, threads=threads)
         if not isinstance(found, Verdict):
             break
     return found
@@ -143,7 +162,7 @@ def choose(view: GraphView, found: SearchResult | NoSearch) -> Plan | Verdict | 
     if best is not None and view.graph.is_under_way:
         return _describe(view, best)
     fresh = None
-    if isinstance(found, Proposal) and _holds(view, found.placement):
+    if isinstance(found, Proposal) and holds(view, found.placement):
         fresh = view.completed(found.placement)
     if fresh is not None and (best is None or _replaces(view, fresh, best)):
         best = fresh
@@ -161,28 +180,24 @@ def choose(view: GraphView, found: SearchResult | NoSearch) -> Plan | Verdict | 
 
 def standing_plan(view: GraphView) -> Placement | None:
     """The plan in status, if it was made for this spec and still holds."""
-    graph, placement = view.graph, _stored_plan(view)
+    graph, placement = view.graph, view.graph.stored_plan
     if placement is None:
         return None
     if graph.is_under_way:
         # The rest of a plan may be pointless once one of its members has to stay.
         pinned = {member.name for member in view.members if member.pinned}
-        holds = pinned <= set(graph.status.pinned or ()) and view.accepts(placement)
+        is_valid = pinned <= set(graph.status.pinned or ()) and view.accepts(placement)
     else:
-        holds = _holds(view, placement)
-    return view.completed(placement) if holds else None
+        is_valid = holds(view, placement)
+    return view.completed(placement) if is_valid else None
 
 
 def is_worth(view: GraphView, gain: float) -> bool:
     return gain > view.spec.disruption.min_improvement + _ROUNDING_PERCENT
 
 
-def _stored_plan(view: GraphView) -> Placement | None:
-    status = view.graph.status
-    return status.placement if status.observed_generation == view.graph.generation else None
-
-
-def _holds(view: GraphView, placement: Placement) -> bool:
+def holds(view: GraphView, placement: Placement) -> bool:
+    """Whether a placement keeps every rule, the limit on moves included."""
     return (
         view.accepts(placement) and len(moves_to(view, placement)) <= view.spec.disruption.max_moves
     )
@@ -210,14 +225,18 @@ def _costliest_calls(view: GraphView, placement: Placement) -> tuple[CallCost, .
 
 def _describe(view: GraphView, placement: Placement) -> Plan:
     before = price(view, view.current) if view.is_placed else None
-    after = price(view, placement)
+    after, moves = price(view, placement), moves_to(view, placement)
+    moving = dict.fromkeys(move.component for move in moves)
+    risks = {name: risk_to_requests(view.snapshot, view.spec, view.member[name]) for name in moving}
     return Plan(
         placement=placement,
         current=view.current,
-        moves=moves_to(view, placement),
+        moves=moves,
         before=before,
         after=after,
         pinned={member.name: member.pinned for member in view.members if member.pinned},
+        requests_at_risk={name: risk for name, risk in risks.items() if risk},
+        left_out=view.left_out,
         outgrown=view.outgrown,
         calls=_costliest_calls(view, placement),
         bill=money.bill(view, before, after),

@@ -25,6 +25,7 @@ _WARNINGS = (
     Reason.STALE_TRAFFIC,
     Reason.MOVE_FAILED,
     Reason.WEBHOOK_UNAVAILABLE,
+    Reason.STATUS_UNREADABLE,
     Reason.ERROR,
 )
 # For these, another message means another workload. Other messages only quote moving figures.

@@ -48,6 +48,7 @@ def as_json(result: Preview) -> dict[str, Any]:
             for move in moves
         ],
         "pinned": dict(outcome.pinned) if isinstance(outcome, Plan) else {},
+        "requestsAtRisk": dict(outcome.requests_at_risk) if isinstance(outcome, Plan) else {},
         **status.model_dump(mode="json", exclude_none=True, include=_MONEY),
         "conditions": [c.model_dump(mode="json", exclude_none=True) for c in status.conditions],
     }

@@ -7,6 +7,7 @@ import yaml
 
 from fgpga_operator.api import names
 from fgpga_operator.api.affinity import PREFERRED, preferred_term
+from fgpga_operator.kinds import MOVABLE
 from fgpga_operator.model.snapshot import Snapshot
 from fgpga_operator.planning.plan import Plan
 from fgpga_operator.report.output import Preview
@@ -29,15 +30,16 @@ def _patches(snapshot: Snapshot, result: Preview) -> Iterator[dict[str, Any]]:
         if not counts or component.name in plan.pinned:
             continue
         workload = snapshot.workloads[key]
+        holder = workload.template_from or key
         # A patch replaces this list whole, so it repeats the user's own terms.
-        own = [term for term in workload.preferences if not _is_exported(term)]
+        own = [term for term in workload.template.preferences if not _is_exported(term)]
         hostnames = sorted(snapshot.nodes[name].hostname for name in counts)
         affinity = {"nodeAffinity": {PREFERRED: [*own, _exported(hostnames)]}}
         namespace = {"namespace": key.namespace} if workload.names_namespace else {}
         yield {
-            "apiVersion": "apps/v1",
-            "kind": key.kind,
-            "metadata": {"name": key.name, **namespace},
+            "apiVersion": MOVABLE[holder.kind].api_version,
+            "kind": holder.kind,
+            "metadata": {"name": holder.name, **namespace},
             "spec": {"template": {"spec": {"affinity": affinity}}},
         }
 

@@ -1,7 +1,7 @@
 """A plan and its next step as a ComponentGraph's status."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from datetime import datetime
 
 from fgpga_operator.api.status import Condition, Progress, Reason, Status
@@ -30,7 +30,8 @@ def plan_status(
     snapshot: Snapshot, graph: Graph, plan: Plan, verdict: Verdict, progress: Progress
 ) -> Status:
     coverage, _ = links.coverage(snapshot)
-    found = Verdict(Reason.PLAN_FOUND, " ".join((summary(plan), *basis_notes(snapshot, plan))))
+    told = summary(plan), *_risk_notes(plan), *basis_notes(snapshot, plan)
+    found = Verdict(Reason.PLAN_FOUND, " ".join(told))
     return Status(
         observed_generation=graph.generation,
         current_cost=plan.before and rounded(plan.before.cost),
@@ -39,6 +40,8 @@ def plan_status(
         moves_left=len(plan.moves),
         latency_coverage_percent=round(100 * coverage, 1),
         placement={name: dict(counts) for name, counts in plan.placement.items()},
+        plan_basis=graph.spec and graph.spec.plan_basis,
+        requests_at_risk=_first_reasons(plan.requests_at_risk),
         pinned=_first_reasons(plan.pinned),
         monthly_cross_zone_bill=plan.bill,
         prefer_same_zone=plan.advice or None,
@@ -75,8 +78,20 @@ def unready_status(graph: Graph, verdict: Verdict, progress: Progress, now: date
 
 
 def basis_notes(snapshot: Snapshot, plan: Plan) -> list[str]:
-    sizes = f"Sized by their usage, which is above their requests: {some(plan.outgrown)}."
-    return [_latency_note(snapshot), *[sizes] * bool(plan.outgrown)]
+    notes = [_latency_note(snapshot)]
+    if plan.outgrown:
+        notes.append(f"Sized by their usage, which is above their requests: {some(plan.outgrown)}.")
+    if plan.left_out:
+        notes.append(f"Left out with their flows, as they have no pods: {some(plan.left_out)}.")
+    return notes
+
+
+def _risk_notes(plan: Plan) -> Iterator[str]:
+    if plan.requests_at_risk:
+        yield (
+            f"Requests may fail when {some(plan.requests_at_risk)} move without a preStop hook; "
+            "status.requestsAtRisk says why."
+        )
 
 
 def _latency_note(snapshot: Snapshot) -> str:
@@ -112,10 +127,9 @@ def _conditions(
 ) -> tuple[Condition, ...]:
     if traffic := graph.measured:
         told = traffic.message or f"{len(traffic.flows)} flows are measured."
-        unmatched = f" These match no workload: {some(traffic.unmatched)}." * bool(
-            traffic.unmatched
-        )
-        verdict = Verdict(Reason(traffic.state), told + unmatched)
+        if traffic.unmatched:
+            told += f" These match no workload: {some(traffic.unmatched)}."
+        verdict = Verdict(Reason(traffic.state), told)
         verdicts["TrafficCurrent"] = traffic.is_current, verdict
     since = {(c.type, c.status == "True"): c.last_transition_time for c in graph.status.conditions}
     return tuple(

@@ -10,6 +10,7 @@ from rich.text import Text
 
 from fgpga import Placement
 from fgpga_operator.api.spec import Spec
+from fgpga_operator.model.lookups import grouped
 from fgpga_operator.model.snapshot import Snapshot
 from fgpga_operator.planning.plan import Plan, Verdict
 from fgpga_operator.planning.pricing import Traffic
@@ -65,11 +66,18 @@ def _sections(snapshot: Snapshot, result: Preview, plan: Plan) -> Iterator[Rende
         yield table
     if plan.advice:
         yield _advice(plan)
+    if plan.requests_at_risk:
+        yield Text("\n".join(map(printable, risks(plan))), "yellow")
     yield Text("\n".join(map(printable, notes(snapshot, result, plan))), "dim")
 
 
 def section(content: RenderableType) -> RenderableType:
     return Padding(content, (1, 0, 0, 2), expand=False)
+
+
+def risks(plan: Plan) -> list[str]:
+    by_reason = grouped(plan.requests_at_risk, plan.requests_at_risk.__getitem__)
+    return [f"Requests to {', '.join(who)} may fail: {why}." for why, who in by_reason.items()]
 
 
 def notes(snapshot: Snapshot, result: Preview, plan: Plan) -> list[str]:

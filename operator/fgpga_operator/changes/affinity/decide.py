@@ -68,7 +68,7 @@ def _reverted(view: GraphView, progress: Progress) -> Step | None:
 
 
 def _has_our_term(view: GraphView, member: Member) -> bool:
-    mark = member.workload.mark
+    mark = member.workload.template.mark
     return mark is not None and mark.intact and mark.graph == view.graph.key
 
 
@@ -107,7 +107,7 @@ def _waiting(view: GraphView, plan: Plan, progress: Progress) -> Step | None:
 
 
 def _may_try(view: GraphView, plan: Plan, progress: Progress, member: Member) -> bool:
-    attempts, mark = progress.attempts.get(member.name, 0), member.workload.mark
+    attempts, mark = progress.attempts.get(member.name, 0), member.workload.template.mark
     # The scheduler saw this very preference and had room, so asking again would only restart pods.
     outvoted = (
         mark is not None

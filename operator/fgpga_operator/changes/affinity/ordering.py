@@ -27,7 +27,9 @@ class Ordering:
 
     def with_room(self) -> Member | None:
         """The busiest member whose new pods fit beside its old ones."""
-        fitting = (m for m in self._pending if self._fits(m, self._free, m.workload.surges))
+        fitting = (
+            m for m in self._pending if self._fits(m, self._free, m.workload.behaviour.surges)
+        )
         return next(filter(self._can_roll, fitting), None)
 
     def with_room_once_old_pods_go(self) -> Member | None:
@@ -64,7 +66,7 @@ class Ordering:
         """A surging rollout hangs if its first new pod fits nowhere at all."""
         snapshot = self._view.snapshot
         judge = Occupancy(snapshot).judge(member.sample)
-        return not member.workload.surges or not all(map(judge, snapshot.nodes.values()))
+        return not member.workload.behaviour.surges or not all(map(judge, snapshot.nodes.values()))
 
     def _has_room(self, free: Floats, node: str, member: Member, pods: int) -> bool:
         needed = pods * self._view.ledger.vector(member.sample.requests)

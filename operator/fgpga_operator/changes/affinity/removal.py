@@ -13,7 +13,11 @@ from fgpga_operator.planning.plan import Verdict
 
 def marked_workloads(snapshot: Snapshot, graph: Graph) -> list[Workload]:
     """Once a grant is withdrawn, not even removing the affinity is the graph's to do."""
-    marked = (w for w in snapshot.workloads.values() if w.mark and w.mark.graph == graph.key)
+    marked = (
+        w
+        for w in snapshot.workloads.values()
+        if w.template.mark and w.template.mark.graph == graph.key
+    )
     permitted = (w for w in marked if may_change(graph, w.key.namespace, snapshot.namespaces))
     return sorted(permitted, key=lambda workload: workload.key)
 
@@ -34,7 +38,7 @@ def release_step(
     workload = rolling if rolling in unwanted else unwanted[0]
     assert workload is not None
     # A workload that was failing already may never finish a rollout, so nothing waits for it.
-    if workload.settled or workload is rolling:
+    if workload.behaviour.settled or workload is rolling:
         progress = recording(progress, snapshot, workload, None)
     message = f"Removing the graph's affinity from {workload.key}."
     return Step(Verdict(Reason.REMOVING_AFFINITY, message), progress, (Patch(workload, None),))

@@ -33,11 +33,11 @@ def last_patched(snapshot: Snapshot, graph: Graph) -> Workload | None:
 
 def unfinished_rollout(snapshot: Snapshot, graph: Graph) -> Workload | None:
     workload = last_patched(snapshot, graph)
-    return workload if workload and not workload.settled else None
+    return workload if workload and not workload.behaviour.settled else None
 
 
 def patience(snapshot: Snapshot, graph: Graph, rolling: Workload) -> float:
     """Seconds until the last rollout counts as stalled; 0 once it does."""
     assert graph.progress.last_rollout is not None
     left = graph.progress.last_rollout.started_at + _STALLED_AFTER - snapshot.taken_at
-    return 0.0 if rolling.stalled else max(left.total_seconds(), 0.0)
+    return 0.0 if rolling.behaviour.stalled else max(left.total_seconds(), 0.0)

@@ -4,7 +4,10 @@ import math
 from collections import Counter
 
 from fgpga_operator.changes.step import DeletionCost
-from fgpga_operator.model.objects import Pod
+from fgpga_operator.kinds import has_replica_sets
+from fgpga_operator.model.graph import Graph
+from fgpga_operator.model.objects import GraphKey, Pod
+from fgpga_operator.model.snapshot import Snapshot
 from fgpga_operator.planning.constraints.member import Member
 from fgpga_operator.planning.constraints.view import GraphView
 from fgpga_operator.planning.plan import Plan
@@ -14,7 +17,7 @@ from fgpga_operator.planning.pricing import LinkCosts
 _MOST_NODES_TO_REPRICE = 12
 
 
-def ranks(view: GraphView, plan: Plan) -> tuple[DeletionCost, ...]:
+def deletion_costs(view: GraphView, plan: Plan) -> tuple[DeletionCost, ...]:
     """Only those that differ from what the pods carry."""
     status = view.graph.status
     is_unchanged = (
@@ -39,12 +42,28 @@ def ranks(view: GraphView, plan: Plan) -> tuple[DeletionCost, ...]:
     )
 
 
+def stale_deletion_costs(snapshot: Snapshot, key: GraphKey) -> tuple[DeletionCost, ...]:
+    """Removes those that a graph, which may be gone, has no more use for."""
+    graph, marked = snapshot.graphs.get(key), snapshot.index.marked.get(key, ())
+    return tuple(
+        DeletionCost(pod, None)
+        for pod in marked
+        if pod.ranked_by == key and pod.is_replica and not (graph and _steers(graph, snapshot, pod))
+    )
+
+
+def _steers(graph: Graph, snapshot: Snapshot, pod: Pod) -> bool:
+    if graph.mode != "Pods" or pod.controller is None:
+        return False
+    return snapshot.owners.get(pod.controller) is graph and graph.components[pod.controller].movable
+
+
 def _is_ours_to_rank(view: GraphView, member: Member) -> bool:
     return (
         view.graph.steers
         and member.steered
         and member.is_steady
-        and member.workload.key.kind == "Deployment"
+        and has_replica_sets(member.workload.key.kind)
         and member.workload.replicas > 1
         and all(pod.deletion_cost is None or pod.ranked_by for pod in member.pods)
     )

@@ -1,4 +1,9 @@
-"""Orders a plan's moves so that each fits when it is made, the largest gains first."""
+"""Orders a plan's moves so that each fits when it is made, the largest gains first.
+
+A plan says where pods end up, but a replacement needs room while the old pod still runs. So the
+moves are played through on an imagined cluster. Each is a leg of the itinerary, and a pod that
+must step aside for another has two.
+"""
 
 import copy
 from collections import Counter
@@ -6,8 +11,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from fgpga_operator.api import names
-from fgpga_operator.changes.moves.follow import count_on
+from fgpga_operator.changes.moves.state import count_on
+from fgpga_operator.kinds import has_replica_sets
+from fgpga_operator.kinds.ownership import as_orphan
 from fgpga_operator.model.objects import Node, Pod, WorkloadKey
 from fgpga_operator.model.snapshot import Snapshot
 from fgpga_operator.planning.constraints.member import Member
@@ -104,12 +110,11 @@ def obstacle(
     view: GraphView, occupancy: Occupancy, placement: dict[str, Counter[str]], leg: Leg
 ) -> str | None:
     """Why a leg cannot be made among these pods, if so."""
-    member, pod = leg.member, leg.pod
+    member, pod, kind = leg.member, leg.pod, leg.member.workload.key.kind
     occupancy = occupancy.without([pod])
     if member.surges:
-        labels = {key: value for key, value in pod.labels.items() if key != names.HASH_LABEL}
-        occupancy = occupancy.with_pods(replace(pod, labels=labels))
-    elif member.workload.key.kind == "Deployment":
+        occupancy = occupancy.with_pods(replace(pod, labels=as_orphan(kind, pod.labels)))
+    elif has_replica_sets(kind):
         occupancy = occupancy.with_pods(replace(pod, terminating=True))
     reason = occupancy.judge(_replacement(leg))(view.snapshot.nodes[leg.target])
     if reason == NO_ROOM:

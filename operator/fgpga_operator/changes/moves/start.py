@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from fgpga_operator.api.status import MoveRecord, Progress, Reason
-from fgpga_operator.changes.deletion_costs.decide import ranks
+from fgpga_operator.changes.deletion_costs.decide import deletion_costs
 from fgpga_operator.changes.holds import hold, moment, resting_verdict, until
-from fgpga_operator.changes.moves.follow import count_on, count_ungated, moving, ungated_verdict
 from fgpga_operator.changes.moves.itinerary import Itinerary, Leg, expected_occupancy, obstacle
+from fgpga_operator.changes.moves.outcomes import moving, ungated_verdict
+from fgpga_operator.changes.moves.state import MoveState, count_on, count_ungated
 from fgpga_operator.changes.step import Evict, Orphan, Step
 from fgpga_operator.planning.constraints.member import Member
 from fgpga_operator.planning.constraints.view import GraphView
@@ -19,6 +20,7 @@ from fgpga_operator.planning.pricing import price
 # Every replica may step aside once. More means that something keeps undoing the moves.
 _MOST_MOVES_PER_REPLICA = 2
 _ROOM_POLL_SECONDS = 3.0
+_WEBHOOK_POLL_SECONDS = 3.0
 _NO_WEBHOOK = Verdict(
     Reason.WEBHOOK_UNAVAILABLE,
     "Mode Pods needs the webhook, which is not registered. Install the chart with webhook.enabled, "
@@ -30,11 +32,21 @@ def next_move(view: GraphView, plan: Plan) -> Step:
     progress = _carried_progress(view, plan)
     if not progress.moves:
         return _step(view, plan, progress)
-    if len(progress.moves) < view.spec.disruption.max_concurrent and progress.active:
+    running = sum(not MoveState(view.snapshot, move).is_stalled for move in progress.moves)
+    if running < view.spec.disruption.max_concurrent and progress.active:
         step = _step(view, plan, progress)
         if step.actions:
             return step
     return Step(moving(progress.moves), progress)
+
+
+def awaiting_webhook(view: GraphView, plan: Plan) -> Step:
+    verdict = Verdict(
+        Reason.WEBHOOK_UNAVAILABLE,
+        "The API server gets no answer from the webhook, so no move starts. It is tried again "
+        f"every {_WEBHOOK_POLL_SECONDS:g} s. If this lasts, run `fgpga doctor`.",
+    )
+    return Step(verdict, _carried_progress(view, plan), look_again_in=_WEBHOOK_POLL_SECONDS)
 
 
 def _carried_progress(view: GraphView, plan: Plan) -> Progress:
@@ -61,7 +73,7 @@ def _step(view: GraphView, plan: Plan, progress: Progress) -> Step:
         return held
     moving_names = {move.component for move in plan.moves}
     unsteady = [m.name for m in view.movable if m.name in moving_names and not m.is_steady]
-    if not view.is_placed or (unsteady and not progress.active):
+    if not view.is_placed or (unsteady and not (progress.active or progress.unfinished)):
         return _waiting_for(unsteady or [m.name for m in view.members if not m.pods], progress)
 
     itinerary = Itinerary(view, plan)
@@ -159,6 +171,7 @@ def _begin(view: GraphView, plan: Plan, progress: Progress, leg: Leg) -> Step:
     update = {
         "generation": view.graph.generation,
         "active": True,
+        "unfinished": True,
         "attempts": progress.attempts | {member.name: progress.attempts.get(member.name, 0) + 1},
         "moves": (*progress.moves, move),
         "last_move_at": now,
@@ -179,8 +192,10 @@ def _rest(view: GraphView, plan: Plan, progress: Progress, verdict: Verdict | No
     if unsettled or verdict is None:
         return _waiting_for(unsettled or [m.name for m in view.members if not m.pods], progress)
     strays = {move.component for move in plan.moves}
-    attempts = {name: count for name, count in progress.attempts.items() if name in strays}
-    progress = progress.model_copy(update={"active": False, "attempts": attempts})
+    attempts = {name: n for name, n in progress.attempts.items() if n and name in strays}
+    progress = progress.model_copy(
+        update={"active": False, "unfinished": False, "attempts": attempts}
+    )
     step = Step(verdict, progress)
     failures = [(f, n) for n, f in progress.failures.items() if f.retry_at > now]
     if failures := [entry for entry in failures if entry[1] in view.member]:
@@ -190,7 +205,7 @@ def _rest(view: GraphView, plan: Plan, progress: Progress, verdict: Verdict | No
             f"It is not moved again before {moment(failure.retry_at)}, or an edit of the spec."
         )
         step = until(failure.retry_at, now, Verdict(Reason.MOVE_FAILED, message), progress)
-    return replace(step, ranks=ranks(view, plan))
+    return replace(step, deletion_costs=deletion_costs(view, plan))
 
 
 def _waiting_for(names: list[str], progress: Progress) -> Step:

@@ -1,37 +1,89 @@
-"""Writes to pods. Each fails with status 409 if the pod is not the one that was decided on."""
+"""The writes of a move, and their undoing.
 
-from typing import Any
+Each fails with status 409 if the pod has changed since it was decided on.
+"""
+
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any, NamedTuple
 
 from fgpga_operator.api import names
+from fgpga_operator.api.drain import DrainRecord
 from fgpga_operator.changes.deletion_costs.write import annotations_for
-from fgpga_operator.changes.step import DeletionCost
-from fgpga_operator.kube.client import Api
+from fgpga_operator.changes.step import ConfirmDrain, DeletionCost, Drain, Evict, MoveAction, Orphan
+from fgpga_operator.kinds import ownership
+from fgpga_operator.kube.client import Api, ApiError
 from fgpga_operator.kube.pods import patch_metadata, pod_path
+from fgpga_operator.kube.resources import path_of
 from fgpga_operator.model.objects import GraphKey, Pod
 
 _HIGHEST_COST = 2**31 - 1
+_RETRY_SECONDS = 1.0
+_SLICE_POLL_SECONDS = 0.3
+# Answers that say the write was not made. After any other, only a fresh look can tell.
+_REFUSALS = (400, 403, 422, 429)
 
 
-async def orphan(api: Api, pod: Pod, graph: GraphKey) -> None:
-    """The ReplicaSet stays an owner, so the pod goes with it if all else fails."""
-    labels = {names.HASH_LABEL: None, names.ORPHAN_LABEL: pod.labels[names.HASH_LABEL]}
-    annotations = {names.MOVED_BY_ANNOTATION: graph.seen_from(pod.namespace)}
-    owners = await _owners(api, pod, controlling=False)
-    await patch_metadata(api, pod, labels=labels, annotations=annotations, ownerReferences=owners)
+class Refused(NamedTuple):
+    cause: str
+
+
+async def carry_out(
+    api: Api, graph: GraphKey, action: MoveAction, now: datetime
+) -> float | Refused:
+    """Returns the seconds until the next look, unless the move has failed. Raises ApiError."""
+    try:
+        return await _write(api, graph, action, now)
+    except ApiError as error:
+        if error.status not in _REFUSALS:
+            raise
+        is_throttled = error.status == 429 and "disruption budget" not in str(error)
+        if is_throttled or (isinstance(action, Drain | Evict) and not action.last_try):
+            return max(error.retry_after if is_throttled else 0, _RETRY_SECONDS)
+        return Refused(f"the API server refused: {str(error).partition(': ')[2][:300].rstrip('.')}")
 
 
 async def hand_back(api: Api, pod: Pod) -> None:
     """The ReplicaSet then has a pod too many, and the deletion cost spares this one."""
     assert pod.orphaned_by is not None
-    labels = {names.HASH_LABEL: pod.labels[names.ORPHAN_LABEL], names.ORPHAN_LABEL: None}
-    annotations: dict[str, str | None] = {names.MOVED_BY_ANNOTATION: None}
+    labels = _label_changes(pod, ownership.as_replica(pod.undrained_labels))
+    annotations = dict.fromkeys((names.MOVED_BY_ANNOTATION, names.DRAINED_ANNOTATION))
     if pod.deletion_cost is None or pod.ranked_by:
         annotations |= annotations_for(pod.orphaned_by, DeletionCost(pod, _HIGHEST_COST))
     owners = await _owners(api, pod, controlling=True)
     await patch_metadata(api, pod, labels=labels, annotations=annotations, ownerReferences=owners)
 
 
-async def evict(api: Api, pod: Pod) -> None:
+async def _write(api: Api, graph: GraphKey, action: MoveAction, now: datetime) -> float:
+    pod = action.pod
+    if isinstance(action, Orphan):
+        await _orphan(api, pod, action.move.kind, graph)
+    elif isinstance(action, Evict):
+        await _evict(api, pod)
+    elif isinstance(action, Drain):
+        await _evict(api, pod, dryRun="All")
+        await _set_drain(
+            api, pod, DrainRecord(labels={key: pod.labels[key] for key in action.labels})
+        )
+    elif isinstance(action, ConfirmDrain):
+        assert pod.drain is not None
+        if await _is_an_endpoint(api, pod):
+            return _SLICE_POLL_SECONDS
+        await _set_drain(api, pod, DrainRecord(labels=pod.drain.labels, since=now))
+    else:
+        await _set_drain(api, pod, None)
+    return 0.0
+
+
+async def _orphan(api: Api, pod: Pod, kind: str, graph: GraphKey) -> None:
+    """The ReplicaSet stays an owner, so the pod goes with it if all else fails."""
+    labels = _label_changes(pod, ownership.as_orphan(kind, pod.labels))
+    annotations = {names.MOVED_BY_ANNOTATION: graph.seen_from(pod.namespace)}
+    owners = await _owners(api, pod, controlling=False)
+    await patch_metadata(api, pod, labels=labels, annotations=annotations, ownerReferences=owners)
+
+
+async def _evict(api: Api, pod: Pod, **query: str) -> None:
     """Raises ApiError with status 429 if a PodDisruptionBudget forbids it."""
     eviction = {
         "apiVersion": "policy/v1",
@@ -41,9 +93,34 @@ async def evict(api: Api, pod: Pod) -> None:
             "preconditions": {"uid": pod.uid, "resourceVersion": pod.resource_version}
         },
     }
-    await api.create(f"{pod_path(pod)}/eviction", eviction)
+    await api.create(f"{pod_path(pod)}/eviction", eviction, **query)
+
+
+async def _set_drain(api: Api, pod: Pod, drain: DrainRecord | None) -> None:
+    removed = drain.labels if drain else {}
+    labels = {key: value for key, value in pod.undrained_labels.items() if key not in removed}
+    annotations = {names.DRAINED_ANNOTATION: drain and drain.model_dump_json(exclude_none=True)}
+    await patch_metadata(api, pod, labels=_label_changes(pod, labels), annotations=annotations)
+
+
+async def _is_an_endpoint(api: Api, pod: Pod) -> bool:
+    """Other slices than the controller's own do not follow labels, so waiting would not help."""
+    managed = "endpointslice.kubernetes.io/managed-by=endpointslice-controller.k8s.io"
+    async for page in api.pages(path_of("EndpointSlice", pod.namespace), labelSelector=managed):
+        endpoints = (each for body in page.items for each in body.get("endpoints") or ())
+        if any(each.get("targetRef", {}).get("uid") == pod.uid for each in endpoints):
+            return True
+    return False
+
+
+def _label_changes(pod: Pod, wanted: Mapping[str, str]) -> dict[str, str | None]:
+    """As a merge patch."""
+    return {key: wanted.get(key) for key, _ in pod.labels.items() ^ wanted.items()}
 
 
 async def _owners(api: Api, pod: Pod, controlling: bool) -> list[dict[str, Any]]:
     owners = (await api.get(pod_path(pod)))["metadata"].get("ownerReferences", [])
-    return [o | {"controller": controlling} if o["kind"] == "ReplicaSet" else o for o in owners]
+    return [
+        owner | {"controller": controlling} if owner["kind"] == ownership.REPLICA_SET else owner
+        for owner in owners
+    ]

@@ -7,9 +7,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 from fgpga import Placement
-from fgpga_operator.api import names
-from fgpga_operator.changes.moves.follow import count_on
 from fgpga_operator.changes.moves.itinerary import expected_occupancy
+from fgpga_operator.changes.moves.state import count_on
+from fgpga_operator.kinds.ownership import revision_of
 from fgpga_operator.model.objects import Node, Pod
 from fgpga_operator.model.snapshot import Snapshot
 from fgpga_operator.planning.constraints.limits import Limiter, Limits
@@ -87,7 +87,7 @@ def _in_any_order(view: GraphView, bound: Occupancy, unbound: Sequence[Pod], pod
 
 def _is_same_revision(a: Pod, b: Pod) -> bool:
     """In a Deployment's rollout, the new ReplicaSet fills the plan beside the old one."""
-    return a.labels.get(names.HASH_LABEL) == b.labels.get(names.HASH_LABEL)
+    return revision_of(a.labels) == revision_of(b.labels)
 
 
 def _slots(

@@ -5,8 +5,10 @@ from collections.abc import AsyncIterator
 from typing import Any, Literal, NamedTuple
 
 from fgpga_operator.api import crd, names
+from fgpga_operator.api.status import Reason
 from fgpga_operator.cli.checkup.needs import needs, trial_pod
-from fgpga_operator.controller import election
+from fgpga_operator.cli.checkup.own_pods import Ailment, ailments
+from fgpga_operator.cli.checkup.schema import fields_of
 from fgpga_operator.inputs.latency import published
 from fgpga_operator.inputs.mirror import Mirror
 from fgpga_operator.kube.client import Api, ApiError
@@ -17,6 +19,9 @@ from fgpga_operator.planning.plan import some
 
 _UPGRADE = "run `helm upgrade` with this version's chart"
 _RENEWAL_POLLS = 12
+# Each call may go to another replica.
+_WEBHOOK_TRIES = 4
+_FAULTS = Reason.MOVE_FAILED, Reason.WEBHOOK_UNAVAILABLE, Reason.ROLLOUT_STALLED, Reason.ERROR
 
 
 class Finding(NamedTuple):
@@ -28,15 +33,16 @@ class Finding(NamedTuple):
 async def examine(api: Api, home: str, namespace: str) -> AsyncIterator[tuple[str, Finding]]:
     """Raises ApiError if the cluster cannot be reached at all."""
     await api.get("/version")
-    patient = _Installation(api, home, namespace)
+    installation = _Installation(api, home, namespace)
     for subject, check in {
-        "CRD": patient.crd,
-        "operator": patient.operator,
-        "permissions": patient.permissions,
-        "webhook": patient.webhook,
-        "gates": patient.gates,
-        "latency": patient.latency,
-        "traffic": patient.traffic,
+        "CRD": installation.crd,
+        "operator": installation.operator,
+        "permissions": installation.permissions,
+        "webhook": installation.webhook,
+        "gates": installation.gates,
+        "moves": installation.moves,
+        "latency": installation.latency,
+        "traffic": installation.traffic,
     }.items():
         try:
             yield subject, await check()
@@ -47,6 +53,10 @@ async def examine(api: Api, home: str, namespace: str) -> AsyncIterator[tuple[st
             yield subject, Finding("note", f"not checked: {error}", remedy)
 
 
+def _blaming(symptom: str, ailing: list[Ailment]) -> Finding:
+    return Finding("FAIL", f"{symptom}; {some(map(str, ailing))}", ailing[0].remedy)
+
+
 class _NotInstalledError(Exception):
     pass
 
@@ -55,13 +65,14 @@ class _Installation:
     def __init__(self, api: Api, home: str, namespace: str) -> None:
         self._api, self._home, self._namespace, self._mirror = api, home, namespace, Mirror(api)
         self._pod: dict[str, Any] | None = None
+        self._ailing: list[Ailment] = []
 
     async def crd(self) -> Finding:
         wanted = crd.definition()
         found = await self._find("CustomResourceDefinition", None, wanted["metadata"]["name"])
         if found is None:
             return Finding("FAIL", "it is not installed", "run `helm install fgpga charts/fgpga`")
-        if missing := _fields(wanted["spec"]["versions"]) - _fields(found["spec"]["versions"]):
+        if missing := fields_of(wanted["spec"]["versions"]) - fields_of(found["spec"]["versions"]):
             return Finding("FAIL", f"it lacks {some(sorted(missing))}", _UPGRADE)
         return Finding("ok", "it has every field of this version")
 
@@ -76,10 +87,13 @@ class _Installation:
         ready = (
             f"{deployment['status'].get('readyReplicas', 0)} of {deployment['spec']['replicas']}"
         )
+        self._ailing = await ailments(self._api, self._home, "operator")
+        if self._ailing:
+            return _blaming(f"{ready} replicas are ready", self._ailing)
         renewals = set()
         # Two different renewals prove a live leader, whatever this machine's clock says.
         for _ in range(_RENEWAL_POLLS):
-            held = (await self._find("Lease", self._home, election.NAME) or {}).get("spec", {})
+            held = (await self._find("Lease", self._home, names.LEASE) or {}).get("spec", {})
             renewals.add(held.get("renewTime"))
             if len(renewals) > 1:
                 return Finding(
@@ -114,20 +128,30 @@ class _Installation:
         if not found or not found.get("webhooks"):
             return Finding("FAIL", "it is not registered", _UPGRADE)
         if not found["webhooks"][0]["clientConfig"].get("caBundle"):
+            if self._ailing:
+                return _blaming("it has no certificate yet", self._ailing)
             remedy = "see the operator's log, or with webhook.certManager, cert-manager's"
             return Finding("FAIL", "the API server has no certificate to trust", remedy)
         watched, namespace = self._flags("watch-namespace"), self._namespace
         ungated = {*names.SYSTEM_NAMESPACES, self._home, *self._flags("ungated-namespace")}
         if namespace in ungated or (watched and namespace not in watched):
             return Finding("note", f"pods in {namespace} are never gated", "choose another with -n")
-        pod = await self._api.create(path_of("Pod", namespace), trial_pod(), dryRun="All")
-        if pod["spec"].get("schedulingGates"):
+        path, answers = path_of("Pod", namespace), 0
+        for _ in range(_WEBHOOK_TRIES):
+            pod = await self._api.create(path, trial_pod(), dryRun="All")
+            answers += bool(pod["spec"].get("schedulingGates"))
+        if answers == _WEBHOOK_TRIES:
             return Finding("ok", f"it gated a trial pod in {namespace}")
+        text = f"it answered {answers} of the API server's {_WEBHOOK_TRIES} calls"
+        if self._ailing:
+            return _blaming(text, self._ailing)
+        if answers:
+            return Finding("FAIL", text, "see whether a replica's node is overloaded or cut off")
         port = some(self._flags("webhook-port"))
         remedy = (
             f"let the API server reach the operator's pods on port {port}: firewall, NetworkPolicy"
         )
-        return Finding("FAIL", "the API server got no answer from it", remedy)
+        return Finding("FAIL", text, remedy)
 
     async def gates(self) -> Finding:
         async def gated() -> set[str]:
@@ -141,6 +165,18 @@ class _Installation:
         if held:
             return Finding("FAIL", f"pods are held: {some(sorted(held))}", "run `fgpga release`")
         return Finding("ok", "no pod is held")
+
+    async def moves(self) -> Finding:
+        faults = [
+            f"{graph.key}: {condition.message}"
+            for graph in await self._graphs()
+            for condition in graph.status.conditions
+            if condition.type == "Ready" and condition.reason in _FAULTS
+        ]
+        if faults:
+            more = f" And {len(faults) - 1} more graphs." if len(faults) > 1 else ""
+            return Finding("FAIL", faults[0] + more, "mend that cause; it is retried by itself")
+        return Finding("ok", "no graph is held up by a fault")
 
     async def latency(self) -> Finding:
         if not any(map(self._flags, ("probe-selector", "goldpinger", "network-topology"))):
@@ -159,13 +195,16 @@ class _Installation:
         if port := some(self._flags("probe-port")):
             remedy = f"run a probe pod on each, and let probes and operator reach it on port {port}"
         text = f"{len(silent)} of {len(nodes)} nodes are not measured: {some(sorted(silent))}"
+        probes = await ailments(self._api, self._home, "probe") if port else []
+        if ailing := [each for each in probes if each.pod.node in (None, *silent)] or self._ailing:
+            return _blaming(text, ailing)
+        if port:
+            remedy = f"after a new install, wait a minute; otherwise {remedy}"
         return Finding("FAIL", text, remedy)
 
     async def traffic(self) -> Finding:
         has_prometheus = bool(self._flags("prometheus"))
-        await self._mirror.refresh(names.KIND)
-        graphs = (g for g in self._mirror.records(names.KIND) if isinstance(g, Graph))
-        measuring = [graph for graph in graphs if graph.spec and graph.spec.traffic_source]
+        measuring = [g for g in await self._graphs() if g.spec and g.spec.traffic_source]
         for graph in measuring:
             if not (graph.measured and graph.measured.is_current):
                 cause = graph.measured.message if graph.measured else "it has not been read yet"
@@ -173,6 +212,10 @@ class _Installation:
                 remedy = remedy if has_prometheus else "set the chart's prometheus.url"
                 return Finding("FAIL", f"{graph.key}: {cause}", remedy)
         return Finding("ok", f"{len(measuring)} graphs have a source, and none reports a fault")
+
+    async def _graphs(self) -> list[Graph]:
+        await self._mirror.refresh(names.KIND)
+        return [graph for graph in self._mirror.records(names.KIND) if isinstance(graph, Graph)]
 
     def _spec(self) -> dict[str, Any]:
         if self._pod is None:
@@ -190,15 +233,3 @@ class _Installation:
             if error.status != 404:
                 raise
             return None
-
-
-def _fields(schema: Any, path: str = "") -> set[str]:
-    if isinstance(schema, list):
-        return set().union(*(_fields(item, path) for item in schema))
-    if not isinstance(schema, dict):
-        return set()
-    own = {
-        f"{path}.{name}".lstrip("."): child for name, child in schema.get("properties", {}).items()
-    }
-    inner = [schema.get(key) for key in ("schema", "openAPIV3Schema", "items")]
-    return set(own).union(_fields(inner, path), *(_fields(c, name) for name, c in own.items()))

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from fgpga_operator.api import names
-from fgpga_operator.controller import election
 from fgpga_operator.inputs.records.kinds import KINDS
+from fgpga_operator.kinds import MOVABLE
 from fgpga_operator.kube.resources import group_of, path_of
 
 
@@ -23,14 +23,19 @@ def needs(home: str, watched: Sequence[str], webhook: str | None) -> Iterator[di
         }
 
     yield from (need(verb, kind) for kind in KINDS for verb in ("list", "watch"))
-    yield need("patch", "Lease", home, election.NAME)
-    patched = [names.KIND, f"{names.KIND}/status", "Deployment", "StatefulSet"]
+    yield need("patch", "Lease", home, names.LEASE)
+    patched = [
+        names.KIND,
+        f"{names.KIND}/status",
+        *(n for n, k in MOVABLE.items() if k.is_built_in),
+    ]
     for namespace in watched:
         yield from (need("patch", kind, namespace) for kind in patched)
         yield need("create", "Event", namespace)
         if webhook:
             yield from (need("patch", kind, namespace) for kind in ("Pod", "Pod/status"))
             yield need("create", "Pod/eviction", namespace)
+            yield from (need("list", kind, namespace) for kind in ("EndpointSlice", "Event"))
     if webhook:
         yield need("get", "MutatingWebhookConfiguration", name=webhook)
         yield need("get", "Secret", home, webhook)

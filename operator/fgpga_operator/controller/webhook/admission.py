@@ -8,8 +8,7 @@ from typing import Any
 
 from aiohttp import web
 
-from fgpga_operator.api import names
-from fgpga_operator.inputs.records import wire
+from fgpga_operator.api import names, wire
 from fgpga_operator.inputs.records.pods import controller_of
 from fgpga_operator.model.objects import WorkloadKey
 
@@ -18,8 +17,15 @@ _log = logging.getLogger(__name__)
 PATH = "/gate"
 # Above the API server's own limit on a request.
 _MAX_REVIEW_BYTES = 8 << 20
-_PATCH = [{"op": "add", "path": "/spec/schedulingGates", "value": [{"name": names.GATE}]}]
-_GATE = {"patchType": "JSONPatch", "patch": base64.b64encode(json.dumps(_PATCH).encode()).decode()}
+
+
+def _adding(pointer: str, value: object) -> dict[str, str]:
+    patch = json.dumps([{"op": "add", "path": pointer, "value": value}])
+    return {"patchType": "JSONPatch", "patch": base64.b64encode(patch.encode()).decode()}
+
+
+_GATE = _adding("/spec/schedulingGates", [{"name": names.GATE}])
+_ANSWERED = _adding("/metadata/annotations", {names.WEBHOOK_CHECK_ANNOTATION: "answered"})
 
 
 def application(is_steered: Callable[[WorkloadKey], bool]) -> web.Application:
@@ -42,8 +48,11 @@ def answer(body: bytes, is_steered: Callable[[WorkloadKey], bool]) -> dict[str, 
     except (ValueError, LookupError, TypeError, RecursionError):
         raise ValueError("expected an AdmissionReview") from None
     try:
-        is_trial = request.get("dryRun") is True and request.get("name") == names.TRIAL
-        if (workload := _workload_to_gate(request)) and (is_trial or is_steered(workload)):
+        is_dry_run = request.get("dryRun") is True
+        is_trial = is_dry_run and request.get("name") == names.TRIAL
+        if request["object"].get("kind") == names.KIND:
+            response |= _ANSWERED if is_dry_run else {}
+        elif (workload := _workload_to_gate(request)) and (is_trial or is_steered(workload)):
             response |= _GATE
     except Exception as error:
         _log.warning("A pod is admitted without a gate: %s", type(error).__name__)

@@ -9,9 +9,11 @@ from datetime import UTC, datetime
 from typing import Any
 from urllib.parse import urlsplit
 
+from fgpga_operator.api import names
 from fgpga_operator.controller.webhook.certificates import Credentials, is_good, renewed
 from fgpga_operator.kube.client import Api, ApiError
 from fgpga_operator.kube.resources import path_of
+from fgpga_operator.model.objects import GraphKey
 
 _log = logging.getLogger(__name__)
 
@@ -27,7 +29,7 @@ class Registration:
         self._api, self._self_signed = api, self_signed
         self._path, self._secret_path = path_of(KIND, name=name), path_of("Secret", namespace, name)
         self._serving: Credentials | None = None
-        self._exists = False
+        self._exists = self._takes_checks = False
         # Handshakes run on another thread, so a context is replaced and never changed.
         self.tls = self._context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
         self.tls.sni_callback = lambda client, *_: setattr(client, "context", self._context)
@@ -44,7 +46,19 @@ class Registration:
                 raise
             configuration = None
         self._exists = bool(configuration and configuration.get("webhooks"))
+        rules = (
+            configuration["webhooks"][0].get("rules", ()) if configuration and self._exists else ()
+        )
+        self._takes_checks = any(names.PLURAL in rule["resources"] for rule in rules)
         return configuration if self._exists else None
+
+    async def is_reached(self, graph: GraphKey) -> bool:
+        """Whether the API server gets an answer now. A dry run on a graph takes a pod's path."""
+        if not self._takes_checks:
+            return True  # an older registration, under which only a replacement can tell
+        change = {"metadata": {"annotations": {names.WEBHOOK_CHECK_ANNOTATION: "sent"}}}
+        reply = await self._api.patch(path_of(names.KIND, *graph), change, dryRun="All")
+        return bool(reply["metadata"]["annotations"][names.WEBHOOK_CHECK_ANNOTATION] != "sent")
 
     async def maintain(self) -> None:
         if (configuration := await self.look()) is None:

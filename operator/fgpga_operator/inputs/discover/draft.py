@@ -7,7 +7,9 @@ from typing import Any
 
 import yaml
 
+from fgpga_operator import kinds
 from fgpga_operator.api import names
+from fgpga_operator.api.spec import KIND_PATTERN
 from fgpga_operator.model.objects import WorkloadKey
 
 _GUESSED_WEIGHT = 1
@@ -27,9 +29,8 @@ class Draft:
     warnings: dict[str, None] = field(default_factory=dict)
 
     def add(self, caller: WorkloadKey, callee: WorkloadKey, weight: float | None = None) -> None:
-        odd = [key for key in (caller, callee) if key.kind not in ("Deployment", "StatefulSet")]
-        if odd:
-            self.warn(f"{odd[0]} is left out: a graph names only Deployments and StatefulSets")
+        if odd := [key for key in (caller, callee) if not re.fullmatch(KIND_PATTERN, key.kind)]:
+            self.warn(f"{odd[0].name} is left out: {odd[0].kind[:80]!r} is no kind of workload")
             return
         edge = self._spelt_validly(caller), self._spelt_validly(callee)
         known = self.weights.get(edge)
@@ -68,10 +69,11 @@ class Draft:
 
     def _long_name(self, key: WorkloadKey) -> str:
         place = () if key.namespace == self.namespace else (key.namespace,)
-        return ".".join((key.name, *place, *(("statefulset",) * (key.kind == "StatefulSet"))))
+        kind = () if key.kind == kinds.DEFAULT else (key.kind.lower(),)
+        return ".".join((key.name, *place, *kind))
 
     def _reference(self, key: WorkloadKey, label: str) -> dict[str, str]:
-        default = WorkloadKey("Deployment", self.namespace, label)._asdict()
+        default = WorkloadKey(kinds.DEFAULT, self.namespace, label)._asdict()
         return {name: value for name, value in key._asdict().items() if value != default[name]}
 
     def _spelt_validly(self, key: WorkloadKey) -> WorkloadKey:

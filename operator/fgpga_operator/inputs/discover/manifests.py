@@ -39,6 +39,8 @@ def find_calls(
 ) -> None:
     services = {(s.namespace, s.name): s for group in snapshot.services.values() for s in group}
     for caller, pod in sorted(templates.items()):
+        if caller.namespace != draft.namespace:
+            continue
         settings = _settings(pod, lambda name, at=caller.namespace: config_maps.get((at, name), {}))
         for host, certain in (mention for text in settings for mention in _mentions(text)):
             candidates = _services_meant(host, caller.namespace)
@@ -52,10 +54,12 @@ def find_calls(
             callees = [
                 key
                 for key, workload in snapshot.workloads.items()
-                if key.namespace == service.namespace and service.selects(workload.template.labels)
+                if key in templates
+                and key.namespace == service.namespace
+                and service.selects(workload.template.pod.labels)
             ]
             if service.selector and not callees:
-                draft.warn(f"the Service {service.name} selects no Deployment or StatefulSet")
+                draft.warn(f"the Service {service.name} selects no workload that was read")
             for callee in callees if caller not in callees else ():
                 draft.add(caller, callee)
 

@@ -1,5 +1,6 @@
 """Gathers what `fgpga discover` is given: manifests, Jaeger, AppGroups and edge lists."""
 
+import logging
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
@@ -7,21 +8,25 @@ from typing import Any
 
 from pydantic import Field, ValidationError
 
+from fgpga_operator import kinds
 from fgpga_operator.api.base import KubernetesModel
 from fgpga_operator.inputs.discover.draft import Draft
 from fgpga_operator.inputs.discover.manifests import find_calls
 from fgpga_operator.inputs.files.documents import parse_documents
 from fgpga_operator.inputs.files.edge_lists import is_edge_list, parse_edge_list
 from fgpga_operator.inputs.files.manifests import expand, objects_in, reading, record_of
-from fgpga_operator.inputs.records.kinds import explain
+from fgpga_operator.inputs.records.errors import explain
+from fgpga_operator.inputs.records.kinds import OPTIONAL_KINDS
 from fgpga_operator.inputs.traffic.matching import Directory, UncheckedNames
 from fgpga_operator.inputs.traffic.rows import End
-from fgpga_operator.kube.client import Api
+from fgpga_operator.kube.client import Api, ApiError
 from fgpga_operator.kube.resources import path_of
 from fgpga_operator.model.objects import Workload, WorkloadKey
 from fgpga_operator.model.snapshot import Record, Snapshot, assemble
 
-_KINDS = "Deployment", "StatefulSet", "Service"
+_log = logging.getLogger(__name__)
+
+_KINDS = *kinds.MOVABLE, "Service"
 
 
 class _Dependency(KubernetesModel):
@@ -36,7 +41,7 @@ class _Jaeger(KubernetesModel):
 
 
 class _Reference(KubernetesModel):
-    kind: str = "Deployment"
+    kind: str = kinds.DEFAULT
     name: str
     namespace: str = ""
 
@@ -97,16 +102,21 @@ class Sources:
     async def read_namespace(self, api: Api, with_config_maps: bool) -> None:
         self._asked = self._asked or api.namespace
         for kind in *_KINDS, *["ConfigMap"] * with_config_maps:
-            async for page in api.pages(path_of(kind, self._asked)):
-                for body in page.items:
-                    self._add_object(kind, body)
+            try:
+                async for page in api.pages(path_of(kind, self._asked)):
+                    for body in page.items:
+                        self._add_object(kind, body)
+            except ApiError as error:
+                if kind not in OPTIONAL_KINDS or error.status not in (403, 404):
+                    raise
+                if error.status == 403:
+                    _log.warning("warning: %s objects are left out: %s", kind, error)
 
     def draft(self) -> Draft:
         """Where calls are listed, manifests only help to tell what their names mean."""
         draft = Draft(self.namespace or "default", notes=self.notes)
         if not self._has_edge_source:
-            own = {k: pod for k, pod in self._templates.items() if k.namespace == draft.namespace}
-            find_calls(draft, self.snapshot(), own, self._config_maps)
+            find_calls(draft, self.snapshot(), self._running_templates(draft), self._config_maps)
             if others := sorted({k.namespace for k in self._templates} - {draft.namespace}):
                 draft.warn(f"callers in {', '.join(others)} are left out; choose them with -n")
         directory = self.directory()
@@ -118,6 +128,17 @@ class Sources:
                 for b, received in directory.find(callee).items():
                     draft.add(a, b, weight and weight * sent * received)
         return draft
+
+    def _running_templates(self, draft: Draft) -> dict[WorkloadKey, Any]:
+        """A template that is lent counts for the workload that runs it."""
+        templates = dict(self._templates)
+        for key, workload in self.snapshot().workloads.items():
+            if lender := workload.template_from:
+                templates[key] = self._templates.get(lender)
+                templates.pop(lender, None)
+                if lender not in self._templates:
+                    draft.warn(f"{key.name} takes its template from {lender}, which was not read")
+        return templates
 
     def _add_object(self, kind: str, body: dict[str, Any]) -> None:
         home, metadata = self.namespace or "default", body.get("metadata")
@@ -131,7 +152,9 @@ class Sources:
         elif kind in _KINDS and (record := record_of(kind, body, home)):
             self._records.append(record)
             if isinstance(record, Workload):
-                self._templates[record.key] = body["spec"]["template"]["spec"]
+                self._templates[record.key] = (
+                    None if record.template_from else body["spec"]["template"]["spec"]
+                )
 
     def _read_edges(self, kind: str, body: dict[str, Any]) -> None:
         try:

@@ -7,7 +7,8 @@ from pydantic import AliasChoices, Field, ValidationError
 
 from fgpga_operator.api import names
 from fgpga_operator.api.base import KubernetesModel
-from fgpga_operator.inputs.records.kinds import MalformedObjectError, explain
+from fgpga_operator.inputs.records.errors import explain
+from fgpga_operator.inputs.records.kinds import MalformedObjectError
 from fgpga_operator.model.measured import Latency, Pair, pair
 
 _MEASURED_WEIGHTS = "NetperfCosts"

@@ -1,30 +1,21 @@
 """Turns Kubernetes objects, from the API or from files, into snapshot records."""
 
-import reprlib
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from fgpga_operator.api import names
-from fgpga_operator.api.spec import Spec
-from fgpga_operator.api.status import Status
-from fgpga_operator.inputs.records import surroundings, wire
+from fgpga_operator.api import names, wire
+from fgpga_operator.inputs.records import surroundings
+from fgpga_operator.inputs.records.errors import explain
+from fgpga_operator.inputs.records.graphs import graph_record
 from fgpga_operator.inputs.records.pods import pod_record, usage_record
 from fgpga_operator.inputs.records.workloads import workload_record
-from fgpga_operator.model.graph import Graph
-from fgpga_operator.model.objects import GraphKey, Workload, WorkloadKey
+from fgpga_operator.kinds import MOVABLE, base
+from fgpga_operator.model.objects import Workload, WorkloadKey
 from fgpga_operator.model.snapshot import Record
 
 USAGE_KIND = "PodMetrics"
-
-_MOST_ERRORS = 5
-_PLAIN_WORDS = {
-    "tuple_type": "expected a list",
-    "model_type": "expected an object",
-    "dict_type": "expected an object",
-    "string_type": "expected a string (put it in quotes)",
-}
 
 
 class MalformedObjectError(ValueError):
@@ -45,58 +36,14 @@ def model_of(kind: str) -> type[BaseModel]:
     return _READERS[kind][0]
 
 
-def _workload(kind: str) -> Callable[[wire.Workload, str], Workload]:
+def _workload(kind: str) -> Callable[[base.Workload, str], Workload]:
     return lambda workload, namespace: workload_record(
         WorkloadKey(kind, namespace, workload.metadata.name), workload
     )
 
 
-def _graph(graph: wire.Graph, namespace: str) -> Graph:
-    metadata = graph.metadata
-    spec, spec_error, default_requests = None, "", {}
-    try:
-        spec = Spec.model_validate({} if graph.spec is None else graph.spec)
-        default_requests = {name: wire.quantity(text) for name, text in spec.default_requests}
-    except ValidationError as error:
-        spec_error = explain(error, "spec")
-    except ValueError as error:
-        spec, spec_error = None, f"spec.defaultRequests: {error}"
-    try:
-        status = Status.model_validate(graph.status)
-    except ValidationError:
-        status = Status()
-    return Graph(
-        key=GraphKey(namespace, metadata.name),
-        spec=spec,
-        spec_error=spec_error,
-        default_requests=default_requests,
-        status=status,
-        uid=metadata.uid,
-        resource_version=metadata.resource_version,
-        generation=metadata.generation or 1,
-        created=metadata.creation_timestamp,
-        finalizers=metadata.finalizers,
-        deleting=metadata.deletion_timestamp is not None,
-    )
-
-
-def explain(error: ValidationError, *root: str) -> str:
-    sentences = []
-    for detail in error.errors()[:_MOST_ERRORS]:
-        steps = (f"[{s}]" if isinstance(s, int) else f".{s}" for s in (*root, *detail["loc"]))
-        if detail["type"] == "missing":
-            message = "is required"
-        elif detail["type"] == "value_error":
-            message = str(detail["ctx"]["error"])
-        else:
-            expected = _PLAIN_WORDS.get(detail["type"], detail["msg"].removeprefix("Input "))
-            message = f"{expected}, got {reprlib.repr(detail['input'])}"
-        sentences.append(f"{''.join(steps).removeprefix('.')}: {message}")
-    return "; ".join(sentences)
-
-
 _READERS: dict[str, tuple[type[BaseModel], Callable[[Any, str], Record | None]]] = {
-    names.KIND: (wire.Graph, _graph),
+    names.KIND: (wire.Graph, graph_record),
     "Namespace": (wire.Namespace, surroundings.namespace_record),
     "Node": (wire.Node, surroundings.node_record),
     "RuntimeClass": (wire.RuntimeClass, surroundings.runtime_class_record),
@@ -104,11 +51,15 @@ _READERS: dict[str, tuple[type[BaseModel], Callable[[Any, str], Record | None]]]
     "PodDisruptionBudget": (wire.Budget, surroundings.budget_record),
     "PersistentVolume": (wire.PersistentVolume, surroundings.volume_record),
     "PersistentVolumeClaim": (wire.Claim, surroundings.claim_record),
-    "Deployment": (wire.Workload, _workload("Deployment")),
-    "StatefulSet": (wire.Workload, _workload("StatefulSet")),
+    "NetworkPolicy": (wire.NetworkPolicy, surroundings.network_policy_record),
+    **{name: (kind.model, _workload(name)) for name, kind in MOVABLE.items()},
     "Pod": (wire.Pod, pod_record),
     USAGE_KIND: (wire.PodMetrics, usage_record),
 }
 KINDS = tuple(kind for kind in _READERS if kind != USAGE_KIND)
 """The kinds that are watched, in the order to list them in: once a rollout is seen to be complete,
 its pods must be seen too."""
+OPTIONAL_KINDS = frozenset(
+    {"NetworkPolicy", *(name for name, kind in MOVABLE.items() if not kind.is_built_in)}
+)
+"""A cluster may lack them, and a user of the command the right to list them."""

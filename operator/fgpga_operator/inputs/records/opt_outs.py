@@ -5,9 +5,8 @@ from collections.abc import Mapping
 from datetime import datetime, timedelta
 from typing import Any
 
-from fgpga_operator.api import names
+from fgpga_operator.api import names, wire
 from fgpga_operator.api.spec import seconds
-from fgpga_operator.inputs.records import wire
 from fgpga_operator.model.objects import OptOut
 
 _KARPENTER = "karpenter.sh/do-not-disrupt"

@@ -2,12 +2,15 @@
 
 import sys
 
-from fgpga_operator.api import names
-from fgpga_operator.inputs.records import wire
+from fgpga_operator.api import names, wire
+from fgpga_operator.api.drain import read_drain
 from fgpga_operator.inputs.records.opt_outs import opt_out
 from fgpga_operator.inputs.records.requests import effective_requests
 from fgpga_operator.inputs.records.rules import pod_rules
+from fgpga_operator.kinds import ownership
 from fgpga_operator.model.objects import GraphKey, Pod, PodUsage, WorkloadKey
+
+_STARTING = "", "ContainerCreating", "PodInitializing"
 
 
 def pod_record(pod: wire.Pod, namespace: str) -> Pod | None:
@@ -18,7 +21,7 @@ def pod_record(pod: wire.Pod, namespace: str) -> Pod | None:
     annotations = metadata.annotations
     conditions = {condition.type: condition for condition in status.conditions}
     ready, scheduled = conditions.get("Ready"), conditions.get("PodScheduled")
-    is_orphan = names.ORPHAN_LABEL in metadata.labels and names.HASH_LABEL not in metadata.labels
+    is_orphan = ownership.is_orphan(metadata.labels)
 
     def text(annotation: str) -> str | None:
         return None if annotation not in annotations else str(annotations[annotation])
@@ -49,6 +52,9 @@ def pod_record(pod: wire.Pod, namespace: str) -> Pod | None:
         orphaned_by=graph_in(names.MOVED_BY_ANNOTATION) if is_orphan else None,
         ranked_by=graph_in(names.RANKED_BY_ANNOTATION),
         deletion_cost=text(names.DELETION_COST_ANNOTATION),
+        drain=read_drain(annotations) if is_orphan else None,
+        trouble=_trouble(status),
+        start_seconds=_start_seconds(metadata, ready),
     )
 
 
@@ -71,19 +77,26 @@ def template_record(template: wire.Template, key: WorkloadKey) -> Pod:
 
 
 def controller_of(metadata: wire.OwnedMetadata, namespace: str) -> WorkloadKey | None:
-    labels, owners = metadata.labels, metadata.owner_references
-    owner = next((owner for owner in owners if owner.controller), None)
-    if owner is None and names.ORPHAN_LABEL in labels and names.HASH_LABEL not in labels:
-        owner = next((owner for owner in owners if owner.kind == "ReplicaSet"), None)
-    if owner is None:
-        return None
-    if owner.kind != "ReplicaSet":
-        return WorkloadKey(owner.kind, namespace, owner.name)
-    # A Deployment names its ReplicaSets after itself and the hash, which saves listing them.
-    deployment, _, suffix = owner.name.rpartition("-")
-    if suffix != labels.get(names.HASH_LABEL, labels.get(names.ORPHAN_LABEL)):
-        return WorkloadKey(owner.kind, namespace, owner.name)
-    return WorkloadKey("Deployment", namespace, deployment)
+    owner = ownership.controller_of(metadata)
+    return owner and WorkloadKey(owner[0], namespace, owner[1])
+
+
+def _trouble(status: wire.PodStatus) -> str | None:
+    for container in (*status.init_container_statuses, *status.container_statuses):
+        state = container.state or wire.ContainerState()
+        waiting, ended = state.waiting, state.terminated
+        if waiting and waiting.reason not in _STARTING:
+            return f"{waiting.reason}: {waiting.message or container.name}"
+        if ended and ended.exit_code:
+            return f"{ended.reason}: {container.name} exited with code {ended.exit_code}"
+    return None
+
+
+def _start_seconds(metadata: wire.Metadata, ready: wire.Condition | None) -> float:
+    if not (ready and ready.status == "True" and ready.last_transition_time):
+        return 0.0
+    created = metadata.creation_timestamp or ready.last_transition_time
+    return (ready.last_transition_time - created).total_seconds()
 
 
 def _claims(spec: wire.PodSpec) -> tuple[str, ...]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from fgpga_operator.inputs.records import wire
+from fgpga_operator.api import wire
 from fgpga_operator.model.objects import Resources, largest
 
 

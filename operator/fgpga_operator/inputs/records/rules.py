@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from functools import lru_cache
 
-from fgpga_operator.inputs.records import wire
+from fgpga_operator.api import wire
 from fgpga_operator.model.rules import (
     NOTHING,
     HostPort,

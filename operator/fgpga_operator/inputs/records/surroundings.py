@@ -1,19 +1,19 @@
 """Turns what surrounds workloads into snapshot records: nodes, Services, budgets and storage."""
 
-from fgpga_operator.api import names
-from fgpga_operator.inputs.records import wire
+from fgpga_operator.api import names, wire
 from fgpga_operator.inputs.records.opt_outs import opt_out
 from fgpga_operator.inputs.records.rules import label_selector, node_choices, pod_rules
 from fgpga_operator.model.objects import (
     Budget,
     Claim,
     Namespace,
+    NetworkPolicy,
     Node,
     RuntimeClass,
     Service,
     Volume,
 )
-from fgpga_operator.model.rules import NodeTerm, Requirement, Taint
+from fgpga_operator.model.rules import NodeTerm, PodTerm, Requirement, Taint
 
 _KUBELET_MAX_PODS = 110.0
 # No pod is sent to a node that is going away, even one that tolerates every taint.
@@ -70,6 +70,22 @@ def budget_record(budget: wire.Budget, namespace: str) -> Budget:
         if status.current_healthy >= status.desired_healthy
         else status.current_healthy - status.desired_healthy,
     )
+
+
+def network_policy_record(policy: wire.NetworkPolicy, namespace: str) -> NetworkPolicy:
+    spec = policy.spec
+    peers = [peer for rule in (*spec.ingress, *spec.egress) for peer in (*rule.sources, *rule.to)]
+    terms = (
+        PodTerm(
+            "",
+            label_selector(peer.pod_selector),
+            frozenset(() if peer.namespace_selector else (namespace,)),
+            label_selector(peer.namespace_selector),
+        )
+        for peer in (wire.PolicyPeer(podSelector=spec.pod_selector), *peers)
+        if peer.pod_selector
+    )
+    return NetworkPolicy(namespace, policy.metadata.name, tuple(terms))
 
 
 def claim_record(claim: wire.Claim, namespace: str) -> Claim:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 from functools import cache
 from typing import TypeAlias
 
+from fgpga_operator import kinds
 from fgpga_operator.inputs.traffic.rows import End, Row
 from fgpga_operator.model.measured import Edges
 from fgpga_operator.model.objects import WorkloadKey
@@ -24,8 +25,10 @@ class Directory:
     def __init__(self, snapshot: Snapshot, homes: Collection[str]) -> None:
         self._snapshot, self._homes = snapshot, homes
         self._known: defaultdict[str, dict[WorkloadKey, tuple[Labels, int]]] = defaultdict(dict)
+        lenders = {workload.template_from for workload in snapshot.workloads.values()}
         for key, workload in snapshot.peers.items():
-            self._known[key.namespace][key] = workload.template.labels, workload.replicas
+            if workload.replicas or key not in lenders:
+                self._known[key.namespace][key] = workload.template.pod.labels, workload.replicas
         self.find = cache(self._find)
 
     def _find(self, end: End) -> Shares:
@@ -65,7 +68,7 @@ class UncheckedNames:
 
     def find(self, end: End) -> Shares:
         name = end.workload or end.service or end.app or end.pod.rsplit("-", _MOST_SUFFIXES)[0]
-        key = WorkloadKey(end.kind or "Deployment", end.namespace or self._namespace, name)
+        key = WorkloadKey(end.kind or kinds.DEFAULT, end.namespace or self._namespace, name)
         return {key: 1.0} if name else {}
 
 

@@ -70,7 +70,9 @@ def _reservations(snapshot: Snapshot, graph: Graph) -> Iterator[tuple[str, Resou
             planned, workload = status.placement.get(component.name), snapshot.workloads.get(key)
             if planned and workload and planned != snapshot.index.sites.get(key):
                 pods = [pod for pod in snapshot.pods_of(workload) if pod.is_replica]
-                requests = largest(*(pod.requests for pod in pods)) or workload.template.requests
+                requests = (
+                    largest(*(pod.requests for pod in pods)) or workload.template.pod.requests
+                )
                 for node, count in (
                     Counter(planned) - Counter(p.site for p in pods if p.site)
                 ).items():

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from fgpga_operator.api import names
 from fgpga_operator.api.spec import Component
+from fgpga_operator.kinds.ownership import as_orphan, as_replica
 from fgpga_operator.model.graph import Graph
 from fgpga_operator.model.objects import (
     FOREVER,
@@ -17,7 +17,6 @@ from fgpga_operator.model.objects import (
     Workload,
     largest,
 )
-from fgpga_operator.model.rules import selects
 from fgpga_operator.model.snapshot import Snapshot
 
 
@@ -65,7 +64,7 @@ class Member:
     @property
     def is_steady(self) -> bool:
         return (
-            self.workload.settled
+            self.workload.behaviour.settled
             and len(self.pods) == self.workload.replicas
             and all(pod.node and pod.is_replica for pod in self.pods)
         )
@@ -85,15 +84,8 @@ def join(snapshot: Snapshot, graph: Graph, component: Component, workload: Workl
     stand_ins = max(workload.replicas - len(replicas), 0)
     sample = _sample(snapshot, workload, [pod for pod in everyone if not pod.terminating])
     namespace = workload.key.namespace
-    services = snapshot.services_of(sample)
-    budgets = tuple(
-        b for b in snapshot.budgets.get(namespace, ()) if selects(b.selector, sample.labels)
-    )
-    # An orphan loses this label, and with it whatever selects on it.
-    needs_hash = any(names.HASH_LABEL in service.selector for service in services) or any(
-        requirement.key == names.HASH_LABEL for b in budgets for requirement in b.selector
-    )
-    claims = (snapshot.claims.get((namespace, name)) for name in workload.template.claims)
+    surges = workload.behaviour.surges and not _is_selected_by_revision(snapshot, workload, sample)
+    claims = (snapshot.claims.get((namespace, name)) for name in workload.template.pod.claims)
     return Member(
         component=component,
         workload=workload,
@@ -102,9 +94,9 @@ def join(snapshot: Snapshot, graph: Graph, component: Component, workload: Workl
         gated=tuple(pod for pod in everyone if pod.gated and not pod.terminating),
         sample=sample,
         demand=demand_of(snapshot, graph, workload, sample.requests),
-        services=services,
-        budgets=budgets,
-        surges=workload.surges and not needs_hash and all(c and c.shared for c in claims),
+        services=snapshot.services_of(sample),
+        budgets=snapshot.budgets_of(sample),
+        surges=surges and all(c and c.shared for c in claims),
     )
 
 
@@ -114,21 +106,32 @@ def demand_of(
     return largest({**graph.default_requests, **requests}, snapshot.usage.get(workload.key, {}))
 
 
+def _is_selected_by_revision(snapshot: Snapshot, workload: Workload, pod: Pod) -> bool:
+    """An orphan loses its revision's label, and with it whatever selects on that."""
+    orphan = replace(pod, labels=as_orphan(workload.key.kind, pod.labels))
+    return (
+        {s.name for s in snapshot.services_of(orphan)}
+        != {s.name for s in snapshot.services_of(pod)}
+        or snapshot.budgets_of(orphan) != snapshot.budgets_of(pod)
+        or snapshot.policy_that_tells_apart(pod, orphan) is not None
+    )
+
+
 def _sample(snapshot: Snapshot, workload: Workload, pods: list[Pod]) -> Pod:
     """Live pods include what admission added, such as sidecars and LimitRange defaults."""
-    template, runtime = workload.template, snapshot.runtime_classes.get(workload.runtime_class)
+    template, runtime = (
+        workload.template.pod,
+        snapshot.runtime_classes.get(workload.template.runtime_class),
+    )
     if not pods and runtime:
         requests = Counter(template.requests) + Counter(runtime.overhead)
         return replace(template, requests=requests, rules=template.rules.admitted_as(runtime.rules))
     if not pods:
         return template
     newest = max(pods, key=lambda pod: (pod.gated, pod.created or FOREVER, pod.name))
-    labels = {**template.labels, **newest.labels}
-    if names.ORPHAN_LABEL in labels:
-        labels[names.HASH_LABEL] = labels.pop(names.ORPHAN_LABEL)
     return replace(
         template,
-        labels=labels,
+        labels={**template.labels, **as_replica(newest.undrained_labels)},
         requests=largest(*(pod.requests for pod in pods)),
         rules=template.rules.admitted_as(newest.rules),
     )

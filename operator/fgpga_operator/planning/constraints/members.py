@@ -3,6 +3,7 @@
 from fgpga.errors import did_you_mean
 from fgpga_operator.api.spec import MAX_REPLICAS, Component
 from fgpga_operator.api.status import Reason
+from fgpga_operator.kinds import MOVABLE
 from fgpga_operator.model.graph import Graph
 from fgpga_operator.model.objects import WorkloadKey
 from fgpga_operator.model.snapshot import Snapshot
@@ -27,13 +28,15 @@ def find_members(snapshot: Snapshot, graph: Graph, partial: bool = False) -> tup
         raise UnplannableError(Reason.INVALID_SPEC, graph.spec_error)
     components: dict[WorkloadKey, Component] = {}
     for component in graph.spec.all_components:
-        key = graph.workload_key(component)
+        named = graph.workload_key(component)
+        workload = snapshot.workload_for(named)
+        key = workload.key if workload else named
         if (first := components.setdefault(key, component)) is not component:
             raise UnplannableError(
                 Reason.INVALID_SPEC,
                 f"spec.components: {first.name} and {component.name} are both {key}",
             )
-    missing = [key for key in components if key not in snapshot.workloads]
+    missing = [key for key in components if snapshot.workload_for(key) is None]
     if missing and not partial:
         described = [_not_found(snapshot, graph, components[key]) for key in missing[:_MOST_NAMES]]
         more = f" And {len(missing) - _MOST_NAMES} more." if len(missing) > _MOST_NAMES else ""
@@ -43,7 +46,7 @@ def find_members(snapshot: Snapshot, graph: Graph, partial: bool = False) -> tup
     joined = (
         join(snapshot, graph, component, workload)
         for key, component in graph.participants.items()
-        if (workload := snapshot.peers.get(key)) and workload.replicas
+        if (workload := snapshot.workload_for(key)) and workload.replicas
     )
     # A peer outside the graph has no place to attract others to until it runs.
     members = [m for m in joined if m.pods or m.workload.key in graph.components]
@@ -61,8 +64,9 @@ def _not_found(snapshot: Snapshot, graph: Graph, component: Component) -> str:
     key = graph.workload_key(component)
     listed = component in graph.spec.components
     # Hints name only the graph's own namespace, which its author can read anyway.
-    nearby = [k for k in snapshot.workloads if k.namespace == key.namespace == graph.key.namespace]
+    nearby = [k for k in snapshot.peers if k.namespace == key.namespace == graph.key.namespace]
     hint = did_you_mean(key.name, (k.name for k in nearby if k.kind == key.kind)) or "."
     if other := next((k for k in nearby if k.name == key.name), None):
         hint = f"; for the {other.kind} of that name, set workload.kind in spec.components."
-    return f"{key}, named in spec.{'components' if listed else 'flows'}, does not exist{hint}"
+    fault = "does not exist" if key.kind in MOVABLE else "owns no pod"
+    return f"{key}, named in spec.{'components' if listed else 'flows'}, {fault}{hint}"

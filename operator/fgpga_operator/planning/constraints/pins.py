@@ -1,12 +1,15 @@
 """Which members stay where they are, and why. docs/safety.md lists the reasons."""
 
+import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from fgpga_operator.api import names
+from fgpga_operator.kinds import MOVABLE
+from fgpga_operator.kinds.ownership import revision_of
 from fgpga_operator.model.graph import Graph
-from fgpga_operator.model.objects import Budget, Pod
+from fgpga_operator.model.objects import Budget, Pod, Workload
 from fgpga_operator.model.rules import selects
 from fgpga_operator.model.snapshot import Snapshot, may_change
 from fgpga_operator.planning.constraints import storage
@@ -38,8 +41,18 @@ def protection(snapshot: Snapshot, pod: Pod) -> str | None:
     return None
 
 
+def is_releasing(workload: Workload, pods: Iterable[Pod]) -> bool:
+    """A new revision's first pod may be seen before its workload's status tells of it."""
+    stable = workload.behaviour.stable_revision
+    revisions = {revision_of(pod.labels) for pod in pods if not pod.terminating} if stable else ()
+    return workload.behaviour.is_releasing or any(revision != stable for revision in revisions)
+
+
 def _reasons_to_leave_alone(snapshot: Snapshot, graph: Graph, member: Member) -> Iterator[str]:
     key = member.workload.key
+    if key not in graph.components and member.component in graph.declared.values():
+        freed = f"; to let them move, name it with workload.kind: {key.kind}"
+        yield f"its pods belong to the {key.kind} {key.name}{freed if key.kind in MOVABLE else ''}"
     if key not in graph.components:
         yield "it is outside the graph"
     if not member.component.movable:
@@ -49,23 +62,29 @@ def _reasons_to_leave_alone(snapshot: Snapshot, graph: Graph, member: Member) ->
     owner = snapshot.owners.get(key, graph).key
     if owner != graph.key:
         yield f"it belongs to the older graph {owner.seen_from(graph.key.namespace)}"
-    if member.workload.unsteerable:
-        yield member.workload.unsteerable
-    if graph.mode == "Pods" and key.namespace in snapshot.installation.ungated_namespaces:
+    if member.workload.template.unsteerable:
+        yield member.workload.template.unsteerable
+    if is_releasing(member.workload, (*member.pods, *member.gated)):
+        yield "a canary or blue-green release of it is under way"
+    if graph.mode != "Workloads" and key.namespace in snapshot.installation.ungated_namespaces:
         yield "pods of its namespace are never gated"
 
 
 def _why_it_stays(snapshot: Snapshot, graph: Graph, member: Member) -> str | None:
-    always = next(filter(None, _obstacles(snapshot, member)), None)
-    by_rollout = next(_obstacles_to_rollouts(member), None)
-    by_eviction = next(_obstacles_to_evictions(snapshot, graph, member), None)
-    if graph.mode == "Recommend":
-        return always or (by_eviction and by_rollout)
-    return always or (by_rollout if graph.mode == "Workloads" else by_eviction)
+    """Mode Recommend shows what mode Pods would do."""
+    by_mode = (
+        _obstacles_to_rollouts(member)
+        if graph.mode == "Workloads"
+        else _obstacles_to_evictions(snapshot, graph, member)
+    )
+    return next(filter(None, itertools.chain(_obstacles(snapshot, member), by_mode)), None)
 
 
 def _obstacles(snapshot: Snapshot, member: Member) -> Iterator[str | None]:
-    yield member.workload.immovable
+    if opt_out := member.workload.opt_out:
+        yield f"its workload has the annotation {opt_out.annotation}"
+    yield member.workload.template.immovable
+    yield member.workload.behaviour.immovable
     yield from (protection(snapshot, pod) for pod in member.pods)
     yield storage.reach(snapshot, member).obstacle
     for budget in member.budgets:
@@ -74,9 +93,13 @@ def _obstacles(snapshot: Snapshot, member: Member) -> Iterator[str | None]:
 
 
 def _obstacles_to_rollouts(member: Member) -> Iterator[str]:
-    if member.workload.unrollable:
-        yield member.workload.unrollable
-    if member.workload.surges and member.workload.template.claims and not member.surges:
+    if member.workload.behaviour.unrollable:
+        yield member.workload.behaviour.unrollable
+    if (
+        member.workload.behaviour.surges
+        and member.workload.template.pod.claims
+        and not member.surges
+    ):
         yield "its new pod could not mount the volume while the old one runs"
 
 

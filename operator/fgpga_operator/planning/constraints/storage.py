@@ -19,13 +19,13 @@ class Reach(NamedTuple):
 
 def reach(snapshot: Snapshot, member: Member) -> Reach:
     workload, namespace = member.workload, member.workload.key.namespace
-    common = workload.template.claims
-    if not common and not workload.claim_templates:
+    common = workload.template.pod.claims
+    if not common and not workload.behaviour.claim_templates:
         return Reach()
     reaches: Counter[frozenset[str]] = Counter()
-    for index in range(workload.replicas if workload.claim_templates else 1):
-        suffix = f"{workload.key.name}-{workload.first_ordinal + index}"
-        claims = (*common, *(f"{name}-{suffix}" for name in workload.claim_templates))
+    for index in range(workload.replicas if workload.behaviour.claim_templates else 1):
+        suffix = f"{workload.key.name}-{workload.behaviour.first_ordinal + index}"
+        claims = (*common, *(f"{name}-{suffix}" for name in workload.behaviour.claim_templates))
         for name in claims:
             claim = snapshot.claims.get((namespace, name))
             volume = claim and snapshot.volumes.get(claim.volume)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from fgpga import Placement
 from fgpga.problem import CAPACITY_SLACK
+from fgpga_operator.kinds import has_replica_sets
 from fgpga_operator.model.graph import Graph
 from fgpga_operator.model.snapshot import Snapshot
 from fgpga_operator.planning.constraints.capacity import Ledger, capacities
@@ -68,6 +69,12 @@ class GraphView:
         return len(self.current) == len(self.members)
 
     @property
+    def left_out(self) -> tuple[str, ...]:
+        """The components that have flows but no pods."""
+        ends = (end for flow in self.graph.flows for end in flow[:2])
+        return tuple(end for end in dict.fromkeys(ends) if end not in self.member)
+
+    @property
     def outgrown(self) -> tuple[str, ...]:
         defaults = self.graph.default_requests
         return tuple(m.name for m in self.movable if m.demand != {**defaults, **m.sample.requests})
@@ -105,5 +112,5 @@ class GraphView:
         return member.is_fixed and (is_short or not member.pods)
 
     def _starts_from_rest(self, member: Member) -> bool:
-        by_pod = self.graph.mode == "Pods" and member.workload.key.kind == "Deployment"
+        by_pod = self.spec.mode != "Workloads" and has_replica_sets(member.workload.key.kind)
         return by_pod and member.is_steady and not self.graph.is_under_way

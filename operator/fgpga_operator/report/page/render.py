@@ -16,7 +16,7 @@ from fgpga_operator.planning.constraints.view import GraphView
 from fgpga_operator.planning.plan import Plan
 from fgpga_operator.report.output import Preview
 from fgpga_operator.report.page.drawing import MOST_LINKS, WIDTH, Drawing
-from fgpga_operator.report.terminal import cost_unit, headline, notes
+from fgpga_operator.report.terminal import cost_unit, headline, notes, risks
 from fgpga_operator.report.text import figure, percent, printable
 
 _CHART_WIDTH, _CHART_HEIGHT = 470, 130
@@ -71,7 +71,7 @@ def _report(snapshot: Snapshot, result: Preview, solution: Solution | None) -> d
         "drawings": {"Now": before, "Planned": after},
         "number": after.number,
         "zone_of": {name: node.zone for name, node in snapshot.nodes.items()},
-        "notes": notes(snapshot, result, plan),
+        "notes": [*risks(plan), *notes(snapshot, result, plan)],
         "search": solution and _convergence(solution),
     }
 

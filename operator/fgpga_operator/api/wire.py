@@ -64,6 +64,7 @@ class Condition(KubernetesModel):
     status: Annotated[str, BeforeValidator(str)] = ""
     reason: str = ""
     message: str = ""
+    last_transition_time: AwareDatetime | None = None
 
 
 class Expression(KubernetesModel):
@@ -148,8 +149,13 @@ class Port(KubernetesModel):
     protocol: str = "TCP"
 
 
+class Lifecycle(KubernetesModel):
+    pre_stop: Any = None
+
+
 class Container(KubernetesModel):
     name: str = ""
+    lifecycle: Lifecycle | None = None
     resources: Requirements = Field(default_factory=lambda: _NO_REQUIREMENTS)
     restart_policy: str = ""
     ports: tuple[Port, ...] = ()
@@ -192,8 +198,20 @@ class PodSpec(KubernetesModel):
     runtime_class_name: str = ""
 
 
+class StateDetails(KubernetesModel):
+    reason: str = ""
+    message: str = ""
+    exit_code: int = 0
+
+
+class ContainerState(KubernetesModel):
+    waiting: StateDetails | None = None
+    terminated: StateDetails | None = None
+
+
 class ContainerStatus(KubernetesModel):
     name: str = ""
+    state: ContainerState | None = None
     allocated_resources: Amounts | None = None
     resources: Requirements | None = None
 
@@ -251,50 +269,6 @@ class Template(KubernetesModel):
     spec: PodSpec
 
 
-class RollingUpdate(KubernetesModel):
-    max_surge: int | str = "25%"
-    partition: int = 0
-
-
-class Strategy(KubernetesModel):
-    type: str = "RollingUpdate"
-    rolling_update: RollingUpdate = RollingUpdate()
-
-
-class ClaimTemplate(KubernetesModel):
-    metadata: Named = Named()
-
-
-class Ordinals(KubernetesModel):
-    start: int = 0
-
-
-class WorkloadSpec(KubernetesModel):
-    replicas: int = Field(1, ge=0)
-    selector: LabelSelector = LabelSelector()
-    template: Template
-    paused: bool = False
-    progress_deadline_seconds: int = Field(600, ge=0, lt=2**31)
-    strategy: Strategy = Strategy()
-    update_strategy: Strategy = Strategy()
-    volume_claim_templates: tuple[ClaimTemplate, ...] = ()
-    ordinals: Ordinals = Ordinals()
-
-
-class WorkloadStatus(KubernetesModel):
-    observed_generation: int = 0
-    replicas: int = 0
-    updated_replicas: int = 0
-    available_replicas: int = 0
-    conditions: tuple[Condition, ...] = ()
-
-
-class Workload(KubernetesModel):
-    metadata: Metadata
-    spec: WorkloadSpec
-    status: WorkloadStatus = WorkloadStatus()
-
-
 class ServiceSpec(KubernetesModel):
     selector: Labels = Field(default_factory=dict)
     cluster_ip: str = Field("", alias="clusterIP")
@@ -323,6 +297,27 @@ class Budget(KubernetesModel):
     metadata: Metadata
     spec: BudgetSpec = BudgetSpec()
     status: BudgetStatus = BudgetStatus()
+
+
+class PolicyPeer(KubernetesModel):
+    pod_selector: LabelSelector | None = None
+    namespace_selector: LabelSelector | None = None
+
+
+class PolicyRule(KubernetesModel):
+    sources: tuple[PolicyPeer, ...] = Field((), alias="from")
+    to: tuple[PolicyPeer, ...] = ()
+
+
+class NetworkPolicySpec(KubernetesModel):
+    pod_selector: LabelSelector = LabelSelector()
+    ingress: tuple[PolicyRule, ...] = ()
+    egress: tuple[PolicyRule, ...] = ()
+
+
+class NetworkPolicy(KubernetesModel):
+    metadata: Metadata
+    spec: NetworkPolicySpec = NetworkPolicySpec()
 
 
 class ClaimSpec(KubernetesModel):
