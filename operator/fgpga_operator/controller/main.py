@@ -29,6 +29,7 @@ from fgpga_operator.controller.webhook.registration import Registration
 from fgpga_operator.controller.webhook.roster import Roster
 from fgpga_operator.controller.writer import Writer
 from fgpga_operator.inputs.cluster import ClusterObserver
+from fgpga_operator.inputs.watches import Watches
 from fgpga_operator.kube.client import Api, ApiError, connect
 from fgpga_operator.kube.resources import path_of
 from fgpga_operator.kube.serving import listen_apart, serve
@@ -68,9 +69,10 @@ class Operator:
             api, settings.namespace, hook.name, hook.self_signed
         )
         self._observer = observer = ClusterObserver(
-            api, self._measured, settings.watched_namespaces
+            api, self._measured, settings.watched_namespaces, needs_all_rights=True
         )
         api.on_written = observer.mirror.note_written
+        self._watches = Watches(api, observer.mirror)
         leading = api.fenced(self._election.is_leader)
 
         self._roster, searches = Roster(settings.ungated_namespaces), Searches(self._metrics)
@@ -112,11 +114,11 @@ class Operator:
             )
 
     async def _start(self) -> None:
-        tasks, mirror = self._tasks, self._observer.mirror
+        tasks = self._tasks
         await _wait_for_crd(self._api)
         for kind, version in (await self._observer.list_all()).items():
             if kind != names.KIND:
-                tasks.spawn(f"the watch on {kind} objects", mirror.follow(kind, version))
+                tasks.spawn(f"the watch on {kind} objects", self._watches.follow(kind, version))
         # Before anything slow: pods may have been waiting since the last operator died.
         tasks.every(lambda: _STALE_GATE_INTERVAL, self._placer.lift_stale_gates)
         await asyncio.to_thread(load_kernels, "tuned")
@@ -156,7 +158,7 @@ class Operator:
         }
 
     def _faults(self) -> list[str]:
-        return [*self._tasks.dead(), *self._observer.mirror.faults(), *self._graph_watch.faults()]
+        return [*self._tasks.dead(), *self._watches.faults(), *self._graph_watch.faults()]
 
     def _replan_interval(self) -> float:
         snapshot = self._observer.snapshot()

@@ -8,25 +8,33 @@ from typing import Any
 from fgpga_operator.api import names
 from fgpga_operator.inputs.mirror import Mirror
 from fgpga_operator.inputs.records.kinds import KINDS
+from fgpga_operator.kinds import MOVABLE
 from fgpga_operator.kube.client import Api, ApiError
 from fgpga_operator.kube.resources import path_of
 from fgpga_operator.model.objects import GraphKey
 from fgpga_operator.model.snapshot import Snapshot, assemble
 
-_REREAD_KINDS = ("Deployment", "StatefulSet", "PodDisruptionBudget", "Service")
+_REREAD_KINDS = (*MOVABLE, "PodDisruptionBudget", "Service", "NetworkPolicy")
 
 
 class ClusterObserver:
     def __init__(
-        self, api: Api, measured: Callable[[], dict[str, Any]] = dict, served: Collection[str] = ()
+        self,
+        api: Api,
+        measured: Callable[[], dict[str, Any]] = dict,
+        served: Collection[str] = (),
+        needs_all_rights: bool = False,
     ) -> None:
-        """`measured` gives the snapshot's fields that do not come from objects."""
+        """`measured` gives the snapshot's fields that do not come from objects.
+
+        The other arguments are the mirror's.
+        """
         self._api, self._measured = api, measured
-        self.mirror = Mirror(api, served)
+        self.mirror = Mirror(api, served, needs_all_rights)
         self._latest, self._changes = assemble((), datetime.now(UTC)), 0
 
-    async def list_all(self, kinds: Iterable[str] = KINDS) -> dict[str, str]:
-        """Returns the version to watch each kind from."""
+    async def list_all(self, kinds: Iterable[str] = KINDS) -> dict[str, str | None]:
+        """Returns the resourceVersion to watch each kind from, or None if it is absent."""
         return {kind: await self.mirror.refresh(kind) for kind in kinds}
 
     def snapshot(self) -> Snapshot:
@@ -45,7 +53,9 @@ class ClusterObserver:
         """A snapshot in which the graph, the namespaces and the nodes are fresh from the API."""
 
         async def namespace(name: str) -> None:
-            await asyncio.gather(*(self.mirror.refresh(kind, name) for kind in _REREAD_KINDS))
+            kinds = (kind for kind in _REREAD_KINDS if kind not in self.mirror.absent_kinds)
+            await asyncio.gather(*(self.mirror.refresh(kind, name) for kind in kinds))
+            # Last, so that a rollout that is seen to be complete has its pods seen too.
             await self.mirror.refresh("Pod", name)
 
         async def node(name: str) -> None:

@@ -1,4 +1,10 @@
-"""A copy of the cluster as small records, kept current by lists, watches and our own writes."""
+"""A copy of the cluster as small records, like an informer's cache.
+
+News of an object arrives from watches, from lists made just before a write, and from the replies
+to our own writes. These can overtake each other, so each object keeps its highest resourceVersion,
+and a deleted one leaves a tombstone that stops older news from bringing it back. An object that a
+list leaves out is deleted, unless it is newer than the list.
+"""
 
 import asyncio
 import itertools
@@ -8,7 +14,12 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 from fgpga_operator.api import names
-from fgpga_operator.inputs.records.kinds import KINDS, MalformedObjectError, to_record
+from fgpga_operator.inputs.records.kinds import (
+    KINDS,
+    OPTIONAL_KINDS,
+    MalformedObjectError,
+    to_record,
+)
 from fgpga_operator.kube.client import Api, ApiError
 from fgpga_operator.kube.resources import path_of
 from fgpga_operator.model.objects import Pod
@@ -17,33 +28,41 @@ from fgpga_operator.model.snapshot import Record
 _log = logging.getLogger(__name__)
 
 Listener: TypeAlias = Callable[[Record | None, Record | None], None]
-"""Takes a record before and after a change."""
+"""Takes a record before and after a change. None is an object that does not exist."""
 
 _UNFINISHED = "status.phase!=Succeeded,status.phase!=Failed"
-_LONGEST_BACKOFF_SECONDS = 5.0
 _TOMBSTONE_SECONDS = 600.0
-_DEAD_SECONDS = 300.0
 _OBJECTS_AT_A_STRETCH = 100
-_API_AWAY_SECONDS = 30.0
 
 
 class _Entry(NamedTuple):
     version: int
     record: Record | None
+    """None for a tombstone."""
 
 
 class Mirror:
-    """News of an object arrives by several ways and in any order, so the highest version wins."""
+    def __init__(
+        self,
+        api: Api,
+        served: Collection[str] = (),
+        needs_all_rights: bool = False,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        """If only some namespaces are `served`, the others' graphs and grants are not seen.
 
-    def __init__(self, api: Api, served: Collection[str] = ()) -> None:
-        """If only some namespaces are `served`, the others' graphs and grants are not seen."""
-        self._api, self._served = api, served
-        self._heard_at: dict[str, float] = {}
+        An optional kind that may not be listed counts as absent, unless `needs_all_rights`.
+        """
+        self._api, self._served, self._clock = api, served, clock
+        self._absence_statuses = (404,) if needs_all_rights else (403, 404)
+        self.absent_kinds: set[str] = set()
+        """The optional kinds that the cluster did not serve when they were last listed."""
         self._entries: dict[str, dict[tuple[str, str], _Entry]] = {kind: {} for kind in KINDS}
         self._newest = dict.fromkeys(KINDS, 0)
         self._tombstones: dict[tuple[str, tuple[str, str]], float] = {}
         self.listeners: list[Listener] = []
         self.changes = 0
+        """Grows whenever `records` would give something else."""
         self._objects_read = itertools.count(1)
 
     def records(self, *kinds: str) -> Iterator[Record]:
@@ -66,65 +85,66 @@ class Mirror:
 
     async def refresh(
         self, kind: str, namespace: str | None = None, node: str | None = None
-    ) -> str:
-        """List a kind, or its part in a namespace or on a node ("": none). Returns the version."""
+    ) -> str | None:
+        """Lists a kind, or its part in a namespace or on a node. Node "" is the unscheduled pods.
+
+        Returns the resourceVersion to watch from, or None if the kind is absent.
+        """
+        newest = self._newest[kind]
+        try:
+            version = await self._list(kind, namespace, node)
+        except ApiError as error:
+            if kind not in OPTIONAL_KINDS or error.status not in self._absence_statuses:
+                raise
+            if error.status == 403 and kind not in self.absent_kinds:
+                _log.warning("%s objects are left out: %s", kind, error)
+            if namespace is None:
+                self.absent_kinds.add(kind)
+            # At version 0, so that the same objects come back if the kind was away only briefly.
+            for key in self._keys_in(kind, namespace, node, up_to=newest):
+                self._put(kind, key, _Entry(0, None))
+            return None
+        self.absent_kinds.discard(kind)
+        return version
+
+    async def yield_now_and_then(self) -> None:
+        """Lets other tasks run in a burst. After every object, a watch would fall behind."""
+        if next(self._objects_read) % _OBJECTS_AT_A_STRETCH == 0:
+            await asyncio.sleep(0)
+
+    async def _list(self, kind: str, namespace: str | None, node: str | None) -> str:
         listed, version, newest = set(), "", self._newest[kind]
-        async for items, version in self._api.pages(path_of(kind, namespace), **_query(kind, node)):
+        pages = self._api.pages(path_of(kind, namespace), **list_query(kind, node))
+        async for items, version in pages:
             if int(version) < newest:
                 self._forget_versions(kind)
                 newest = 0
             for body in items:
                 listed.add(_identify(body)[0])
                 self.note(kind, body)
-                await self._breathe()
-        for key, (known, record) in list(self._entries[kind].items()):
-            if record and namespace in (None, key[0]) and key not in listed:
-                in_scope = node is None or (isinstance(record, Pod) and (record.node or "") == node)
-                if in_scope and known <= int(version):
-                    self._put(kind, key, _Entry(int(version), None))
+                await self.yield_now_and_then()
+        for key in self._keys_in(kind, namespace, node, up_to=int(version)):
+            if key not in listed:
+                self._put(kind, key, _Entry(int(version), None))
         return version
 
-    async def follow(self, kind: str, version: str | None) -> None:
-        """Watch for ever. After a gap it lists again, which finds what was deleted meanwhile."""
-        backoff, self._heard_at[kind] = 0.1, time.monotonic()
-        while True:
-            try:
-                version = version or await self.refresh(kind)
-                async for event in self._api.watch(path_of(kind), version, **_query(kind)):
-                    version, backoff = event["object"]["metadata"]["resourceVersion"], 0.1
-                    self._heard_at[kind] = time.monotonic()
-                    if event["type"] != "BOOKMARK":
-                        self.note(kind, event["object"], gone=event["type"] == "DELETED")
-                        await self._breathe()
-                self._heard_at[kind] = time.monotonic()
-            except ApiError as error:
-                if not self._api_answers():
-                    self._heard_at[kind] = time.monotonic()
-                _log.info("The watch on %s objects starts again: %s", kind, error)
-                # A server that was away may be back from a backup, and would not say so.
-                version = None if error.status in (0, 410, 504) else version
-                backoff = min(2 * backoff, _LONGEST_BACKOFF_SECONDS)
-            await asyncio.sleep(backoff)
-
-    def faults(self) -> list[str]:
-        """A restart cannot help while the API server is away, so that is no fault."""
-        silent = (k for k, at in self._heard_at.items() if time.monotonic() - at > _DEAD_SECONDS)
-        return [f"the watch on {kind} objects is dead" for kind in silent if self._api_answers()]
-
-    async def _breathe(self) -> None:
-        """A turn of the event loop after every object would make a watch fall behind in a burst."""
-        if next(self._objects_read) % _OBJECTS_AT_A_STRETCH == 0:
-            await asyncio.sleep(0)
-
-    def _api_answers(self) -> bool:
-        return time.monotonic() - self._api.answered_at < _API_AWAY_SECONDS
+    def _keys_in(
+        self, kind: str, namespace: str | None, node: str | None, up_to: int
+    ) -> list[tuple[str, str]]:
+        """The objects that a list at version `up_to` must have, unless they were deleted."""
+        return [
+            key
+            for key, (version, record) in self._entries[kind].items()
+            if record and version <= up_to and namespace in (None, key[0])
+            if node is None or (isinstance(record, Pod) and (record.node or "") == node)
+        ]
 
     def _version(self, kind: str, key: tuple[str, str]) -> int:
         entry = self._entries[kind].get(key)
         return entry.version if entry else 0
 
     def _forget_versions(self, kind: str) -> None:
-        """A list is older than what was known before it only after etcd has been restored."""
+        """For a list older than what was known before it, which means that etcd was restored."""
         self._entries[kind] = {key: _Entry(0, e.record) for key, e in self._entries[kind].items()}
         self._newest[kind] = 0
 
@@ -143,8 +163,7 @@ class Mirror:
                 listener(before, entry.record)
 
     def _bury(self, kind: str, key: tuple[str, str]) -> None:
-        """A deleted object's version is kept a while, or late news would bring it back."""
-        now = time.monotonic()
+        now = self._clock()
         self._tombstones[kind, key] = now
         while (oldest := next(iter(self._tombstones.items())))[1] < now - _TOMBSTONE_SECONDS:
             (old_kind, old_key), _ = oldest
@@ -156,7 +175,7 @@ def _identify(body: Mapping[str, Any]) -> tuple[tuple[str, str], int]:
     return (metadata.get("namespace", ""), metadata["name"]), int(metadata["resourceVersion"])
 
 
-def _query(kind: str, node: str | None = None) -> dict[str, str]:
+def list_query(kind: str, node: str | None = None) -> dict[str, str]:
     on_node = "" if node is None else f",spec.nodeName={node}"
     return {"fieldSelector": _UNFINISHED + on_node} if kind == "Pod" else {}
 
