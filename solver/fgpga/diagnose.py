@@ -1,9 +1,11 @@
 """Says what does not fit."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from fgpga.errors import InfeasibleError
-from fgpga.problem import CAPACITY_SLACK, Flags, Ints, Problem
+from fgpga.problem import CAPACITY_SLACK, Flags, Ints, Problem, ProxyRule
 
 _MOST_NAMES = 5
 
@@ -35,6 +37,27 @@ def explain_failure(problem: Problem, genes: Ints) -> InfeasibleError:
         f"{_names(problem, tenants)} needed {load[machine, resource]:.6g} "
         f"{problem.resources[resource]} on {problem.machines[machine]}, "
         f"which has {problem.capacity[machine, resource]:.6g}"
+    )
+
+
+def explain_overload(
+    problem: Problem, rule: ProxyRule, loads: Mapping[str, Mapping[str, float]]
+) -> InfeasibleError:
+    """Describe the last attempt of a search that fitted the replicas, but not their loads."""
+    budget = "" if problem.max_moves is None else f" within maxMoves ({problem.max_moves})"
+    busiest = np.array([max(loads[name].values(), default=1.0) for name in problem.components])
+    worst = int(np.argmax(busiest / rule.max_load))
+    if busiest[worst] > rule.max_load[worst] * CAPACITY_SLACK:
+        name = problem.components[worst]
+        return InfeasibleError(
+            f"found no placement and routing{budget} that keep every maxLoad: in the last attempt "
+            f"a replica of {name} on {max(loads[name], key=loads[name].__getitem__)} got "
+            f"{busiest[worst]:.4g} times an even share, and its cap is {rule.max_load[worst]:.4g}"
+        )
+    growing = (busiest > CAPACITY_SLACK) & rule.load_demand.any(axis=1) & ~rule.fixed
+    return InfeasibleError(
+        f"found no placement and routing{budget} that leave room for the loadDemand of "
+        f"{_names(problem, growing) or 'the replicas'}"
     )
 
 

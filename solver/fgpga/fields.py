@@ -80,6 +80,20 @@ def numbers(value: Any, path: str, length: int, each: str) -> list[float] | Floa
     return [number(item, f"{path}[{index}]") for index, item in enumerate(value)]
 
 
+def choice(value: Any, path: str, words: Sequence[str], default: str) -> int:
+    """The value's place among the words."""
+    word = default if value is None else value
+    if not isinstance(word, str) or word not in words:
+        raise wrong(path, f"{', '.join(map(repr, words[:-1]))} or {words[-1]!r}", value)
+    return words.index(word)
+
+
+def flag(value: Any, path: str) -> bool:
+    if value is not None and not isinstance(value, bool | np.bool_):
+        raise wrong(path, "true or false", value)
+    return bool(value)
+
+
 def index_names(names: Sequence[str], path: str) -> dict[str, int]:
     indexes: dict[str, int] = {}
     for index, name in enumerate(names):

@@ -16,10 +16,24 @@ Placement: TypeAlias = Mapping[str, Mapping[str, int]]
 """How many replicas of each component run on each machine."""
 
 ROUTINGS = ("any", "zone", "node")
-ANY, ZONE, NODE = range(3)
+FLOW_ROUTINGS = (*ROUTINGS, "chosen", "auto")
+ANY, ZONE, NODE, CHOSEN, AUTO = range(5)
 
 # Sums of decimal fractions that fill a machine exactly may round to just over its capacity.
 CAPACITY_SLACK = 1 + 5e-10
+
+
+@dataclass(frozen=True, eq=False)
+class ProxyRule:
+    """What a problem holds beside, when calls are routed as proxies route them."""
+
+    closest: Ints  # [machine]
+    zone_share: Floats  # the machines' zones, then any others; empty if `auto` never has hints
+    choices: Flags  # [component, routing]
+    routing: Ints  # [component], the present one
+    max_load: Floats  # [component], infinite without a cap
+    load_demand: Floats  # [component, resource]
+    fixed: Flags  # [component]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +66,8 @@ class Problem:
     flow_ends: Ints  # rows of (caller, callee)
     flow_weight: Floats
     flow_routing: Ints
+
+    proxy: ProxyRule | None = None  # None under the equal-share rule
 
     def placement_of(self, genes: Ints) -> dict[str, dict[str, int]]:
         """Genes hold one machine for each replica, component after component."""

@@ -3,20 +3,28 @@
 import json
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from fgpga import fields
+from fgpga import fields, proxy_fields
 from fgpga.errors import ProblemError
-from fgpga.problem import ROUTINGS, Ints, Problem
+from fgpga.problem import FLOW_ROUTINGS, Ints, Problem
 from fgpga.text import parse_json, read_text
 
 MAX_REPLICAS = 5_000_000
 
+ProblemSource: TypeAlias = Problem | Mapping[str, Any] | str | os.PathLike[str]
+
 _COMPONENT_OPTIONS = frozenset(
     {"replicas", "allowed", "maxPerMachine", "maxPerZone", "machineCost", "current"}
-)
+).union(proxy_fields.OF_COMPONENTS)
+
+
+def as_problem(source: ProblemSource) -> Problem:
+    if isinstance(source, Problem):
+        return source
+    return read_problem(source) if isinstance(source, str | os.PathLike) else parse_problem(source)
 
 
 def read_problem(path: str | os.PathLike[str]) -> Problem:
@@ -37,7 +45,7 @@ def parse_problem(document: Mapping[str, Any]) -> Problem:
         document,
         "problem",
         ("resources", "machines", "linkCost", "components"),
-        ("flows", "maxMoves"),
+        ("flows", "maxMoves", "routingRule", "zoneShares"),
     )
     resources = tuple(
         fields.text(name, f"resources[{index}]")
@@ -51,7 +59,7 @@ def parse_problem(document: Mapping[str, Any]) -> Problem:
     )
     component_index = fields.index_names(components["components"], "components")
     max_moves = document.get("maxMoves")
-    return Problem(
+    problem = Problem(
         resources=resources,
         max_moves=None if max_moves is None else fields.count(max_moves, "maxMoves"),
         **machines,
@@ -59,6 +67,7 @@ def parse_problem(document: Mapping[str, Any]) -> Problem:
         **components,
         **_flows(document.get("flows"), component_index),
     )
+    return proxy_fields.with_routing_rule(problem, document, zones)
 
 
 def _machines(value: Any, resources: int) -> tuple[dict[str, Any], dict[str, int]]:
@@ -66,7 +75,7 @@ def _machines(value: Any, resources: int) -> tuple[dict[str, Any], dict[str, int
     zones: dict[str, int] = {}
     for index, machine in enumerate(fields.items(value, "machines")):
         path = f"machines[{index}]"
-        fields.record(machine, path, ("name", "capacity"), ("zone",))
+        fields.record(machine, path, ("name", "capacity"), ("zone", "closestRouting"))
         names.append(fields.text(machine["name"], f"{path}.name"))
         capacity.append(
             fields.numbers(machine["capacity"], f"{path}.capacity", resources, "resource")
@@ -117,7 +126,10 @@ def _components(
         names.append(fields.text(component["name"], f"{path}.name"))
         path = f"{path} ({names[-1]})"
         demand.append(fields.numbers(component["demand"], f"{path}.demand", resources, "resource"))
-        replicas = fields.count(component.get("replicas"), f"{path}.replicas", 1)
+        counts = component.get("current")
+        sites = [] if counts is None else parse_counts(counts, f"{path}.current", machines)
+        current += [(index, *site) for site in sites]
+        replicas = _replicas(component, path, sum(count for _, count in sites))
         per_machine = fields.count(
             component.get("maxPerMachine"), f"{path}.maxPerMachine", replicas
         )
@@ -134,10 +146,6 @@ def _components(
             machine_cost.append(
                 fields.numbers(costs, f"{path}.machineCost", len(machines), "machine")
             )
-        if (counts := component.get("current")) is not None:
-            current += [
-                (index, *site) for site in parse_counts(counts, f"{path}.current", machines)
-            ]
         allowed_row = allowed_rows.setdefault(allowed, len(allowed_rows))
         numbers.append((replicas, *caps, allowed_row, cost_row))
 
@@ -163,6 +171,16 @@ def _components(
         "machine_cost_row": columns[4],
         "current": np.array(current, dtype=np.int32).reshape(-1, 3),
     }
+
+
+def _replicas(component: Mapping[str, Any], path: str, running: int) -> int:
+    fixed = fields.flag(component.get("fixed"), f"{path}.fixed")
+    if fixed and component.get("current") is None:
+        raise ProblemError(f"{path}.fixed: needs 'current', to say where it stays")
+    replicas = fields.count(component.get("replicas"), f"{path}.replicas", running if fixed else 1)
+    if fixed and replicas != running:
+        raise fields.wrong(f"{path}.replicas", f"{running}, as it is fixed at 'current'", replicas)
+    return min(replicas, MAX_REPLICAS + 1)
 
 
 def _zone_caps(value: Any, path: str, zones: Mapping[str, int]) -> int | tuple[int, ...]:
@@ -202,10 +220,7 @@ def _flows(value: Any, components: Mapping[str, int]) -> dict[str, Any]:
         ends.append(fields.look_up(flow["from"], f"{path}.from", components, "component"))
         ends.append(fields.look_up(flow["to"], f"{path}.to", components, "component"))
         weights.append(fields.number(flow["weight"], f"{path}.weight"))
-        routing = "any" if flow.get("routing") is None else flow["routing"]
-        if routing not in ROUTINGS:
-            raise fields.wrong(f"{path}.routing", "'any', 'zone' or 'node'", routing)
-        routings.append(ROUTINGS.index(routing))
+        routings.append(fields.choice(flow.get("routing"), f"{path}.routing", FLOW_ROUTINGS, "any"))
     return {
         "flow_ends": np.array(ends, dtype=np.int32).reshape(-1, 2),
         "flow_weight": np.array(weights, dtype=np.float64),

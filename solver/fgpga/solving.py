@@ -1,24 +1,22 @@
 """The solver's entry points. Numba is imported on first use, so that reading a file is quick."""
 
 import math
-import os
 import threading
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from fgpga import fields
 from fgpga.diagnose import refuse_if_plainly_infeasible
 from fgpga.errors import ProblemError
+from fgpga.genes import decode
 from fgpga.parameters import PaperParameters
-from fgpga.problem import Placement, Problem
-from fgpga.problem_file import parse_counts, parse_problem, read_problem
+from fgpga.pricing.evaluation import evaluate
+from fgpga.problem_file import ProblemSource, as_problem
+from fgpga.reduction import placement_alone
 
 ALGORITHMS = ("tuned", "paper", "annealing")
-
-ProblemSource: TypeAlias = Problem | Mapping[str, Any] | str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
@@ -34,6 +32,8 @@ class Solution:
     """(seconds, generation, cost) at each improvement."""
     interrupted: bool
     """Whether Ctrl-C or `stop` ended the search early."""
+    routing: dict[str, str] = field(default_factory=dict)
+    """For each component that a `chosen` flow calls: any, zone or node."""
 
 
 def solve(
@@ -65,47 +65,21 @@ def solve(
             raise fields.wrong(name, f"a whole number, {least} or more", value)
     if parameters is not None and algorithm != "paper":
         raise ProblemError("parameters: only the algorithm 'paper' takes them")
-    checked = _as_problem(problem)
-    refuse_if_plainly_infeasible(checked)
+    checked = as_problem(problem)
+    refuse_if_plainly_infeasible(placement_alone(checked))
 
     from fgpga.algorithms.driver import Request, drive
 
     request = Request(algorithm, time_limit, generations, int(seed), threads, parameters)
     run, seconds, interrupted = drive(checked, request, on_improvement, stop)
+    placement, routing = decode(checked, run.best)
     return Solution(
-        placement=checked.placement_of(run.best),
-        cost=run.best_cost,
+        placement=placement,
+        routing=routing,
+        cost=evaluate(checked, placement, routing).cost if checked.proxy else run.best_cost,
         seconds=seconds,
         moves=run.best_moves,
         generations=run.generation,
         history=tuple(run.history),
         interrupted=interrupted,
     )
-
-
-def cost(problem: ProblemSource, placement: Placement) -> float:
-    """The cost of a placement of every replica, feasible or not."""
-    checked = _as_problem(problem)
-    machines = fields.index_names(checked.machines, "machines")
-    genes: list[int] = []
-    for name, replicas in zip(checked.components, checked.replicas.tolist(), strict=True):
-        sites = parse_counts(placement.get(name, {}), f"placement.{name}", machines)
-        if (placed := sum(count for _, count in sites)) != replicas:
-            raise ProblemError(f"placement.{name}: places {placed} of {replicas} replicas")
-        for machine, count in sites:
-            genes += [machine] * count
-
-    from fgpga.kernels.cost import total_cost
-    from fgpga.kernels.model import build_model
-    from fgpga.kernels.state import become, new_state
-
-    model = build_model(checked)
-    state = new_state(model)
-    become(model, state, np.array(genes, dtype=np.int32))
-    return total_cost(model, state)
-
-
-def _as_problem(source: ProblemSource) -> Problem:
-    if isinstance(source, Problem):
-        return source
-    return read_problem(source) if isinstance(source, str | os.PathLike) else parse_problem(source)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import fgpga
 from tests.damage import damaged
-from tests.solver import reference
+from tests.solver import proxy_reference, reference
 
 GOOD = reference.simple_problem([1, 1], {"wéb": 1, "db": 1}, [("wéb", "db", 7)])
 TEXT = json.dumps(GOOD, indent=1, ensure_ascii=False)
@@ -64,6 +64,7 @@ def test_unreadable_files_name_the_file_and_the_cause(tmp_path, raw, message):
         (("flows", 0, "weight"), -1, r"flows\[0\].weight"),
         (("flows", 0, "to"), "dbs", "did you mean 'db'"),
         (("flows", 0, "routing"), "near", "routing"),
+        (("flows", 0, "routing"), "chosen", "'chosen': needs .routingRule"),
         (("linkCost",), [[0, 1], [2, 0]], "must be symmetric"),
         (("linkCost",), [[1, 1], [1, 0]], "0 within a machine"),
         (("linkCost",), None, "'linkCost' is missing"),
@@ -86,3 +87,43 @@ def test_a_damaged_problem_is_refused_or_solved_feasibly(problem):
     except (fgpga.ProblemError, fgpga.InfeasibleError):
         return
     assert solution.cost == pytest.approx(fgpga.cost(problem, solution.placement))
+
+
+@pytest.mark.parametrize(
+    ("path", "value", "message"),
+    [
+        (("routingRule",), "Proxy", "routingRule: expected 'equalShare' or 'proxy'"),
+        (("routingRule",), None, r'components\[0\].routingChoices: needs "routingRule": "proxy"'),
+        (("zoneShares",), [1], "zoneShares: expected an object"),
+        (("zoneShares",), {"a": -1}, "zoneShares.a"),
+        (("machines", 0, "closestRouting"), "auto", r"machines\[0\].closestRouting"),
+        (("components", 0, "routing"), "chosen", r"\(api\).routing: expected 'any', 'zone' or"),
+        (("components", 0, "routingChoices"), [], "routingChoices: expected at least one"),
+        (("components", 0, "routingChoices"), "zone", "routingChoices: expected a list"),
+        (("components", 0, "routingChoices"), [None], r"routingChoices\[0\]"),
+        (("components", 0, "maxLoad"), 0.25, "maxLoad: expected a multiple of an even share"),
+        (("components", 0, "loadDemand"), [2], "loadDemand: expected a part of 'demand'"),
+        (("components", 0, "loadDemand"), [], "loadDemand: expected one number for each"),
+        (("components", 0, "fixed"), "yes", "fixed: expected true or false"),
+        (("components", 1, "current"), None, "fixed: needs 'current'"),
+        (("components", 1, "replicas"), 3, r"\(gate\).replicas: expected 1, as it is fixed"),
+    ],
+)
+def test_errors_name_the_field_under_the_proxy_rule(path, value, message):
+    components = {"api": "a0", "gate": {"current": "a0", "fixed": True}}
+    parent = problem = proxy_reference.zoned_problem(components, [])
+    for step in path[:-1]:
+        parent = parent[step]
+    parent[path[-1]] = value
+    with pytest.raises(fgpga.ProblemError, match=message):
+        fgpga.parse_problem(problem)
+
+
+@settings(max_examples=200)
+@given(st.integers(0, 20).map(proxy_reference.random_problem).flatmap(damaged))
+def test_a_damaged_proxy_problem_is_refused_or_solved(problem):
+    try:
+        solution = fgpga.solve(problem, time_limit=0.01)
+    except (fgpga.ProblemError, fgpga.InfeasibleError):
+        return
+    assert solution.cost == pytest.approx(solution.history[-1][2], abs=1e-7)

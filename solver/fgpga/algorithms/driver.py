@@ -10,6 +10,7 @@ from typing import NamedTuple
 from numba.core import event
 
 from fgpga.algorithms import annealing, paper
+from fgpga.algorithms.routed import search as routed
 from fgpga.algorithms.run import Run
 from fgpga.algorithms.tuned import operators as tuned
 from fgpga.algorithms.tuned.effort import DEFAULT_SECONDS
@@ -22,6 +23,7 @@ from fgpga.kernels.model import build_model
 from fgpga.parameters import PaperParameters
 from fgpga.problem import Problem
 from fgpga.problem_file import parse_problem
+from fgpga.reduction import placement_alone, routing_matters
 
 _log = logging.getLogger(__name__)
 
@@ -47,7 +49,11 @@ def drive(
     """Returns the finished run, its seconds and whether it was interrupted."""
     if request.algorithm == "tuned" and request.time_limit is None and request.generations is None:
         request = request._replace(time_limit=DEFAULT_SECONDS)
-    load_kernels(request.algorithm)
+    routes = routing_matters(problem)
+    if routes:
+        load_routing_kernels()
+    if not routes or request.algorithm != "tuned":
+        load_kernels(request.algorithm)
     run = _new_run(problem, request)
     run.on_improvement = on_improvement
     worker = Worker(run)
@@ -89,6 +95,16 @@ def load_kernels(algorithm: str) -> None:
         repair(worker.model, worker.state, worker.stream, 0, worker.run.deadline)
 
 
+@functools.cache
+def load_routing_kernels() -> None:
+    """As `load_kernels`, for the search that chooses routing under the proxy rule."""
+    request, problem = Request("tuned", generations=0, threads=1), _tiny_routed_problem()
+    with event.install_listener("numba:compile", _CompileNotice()):
+        worker = Worker(_new_run(problem, request))
+        _search(problem, worker, request)
+        repair(worker.model, worker.state, worker.stream, 0, worker.run.deadline)
+
+
 def _tiny_problem(replicas: int) -> Problem:
     """It cannot cost nothing, so every stage of a search runs."""
     names = "abcd"
@@ -106,9 +122,26 @@ def _tiny_problem(replicas: int) -> Problem:
     )
 
 
+def _tiny_routed_problem() -> Problem:
+    """It has zones to choose, and costs something under any routing."""
+    return parse_problem(
+        {
+            "routingRule": "proxy",
+            "resources": ["cpu"],
+            "machines": [
+                {"name": name, "capacity": [1], "zone": name[0]}
+                for name in ("a0", "a1", "b0", "b1")
+            ],
+            "linkCost": {"sameZone": 1, "crossZone": 2},
+            "components": [{"name": name, "demand": [1], "replicas": 2} for name in "ab"],
+            "flows": [{"from": "a", "to": "b", "weight": 1, "routing": "zone"}],
+        }
+    )
+
+
 def _new_run(problem: Problem, request: Request) -> Run:
     started, deadline = now(), deadline_after(request.time_limit)
-    model = build_model(problem)
+    model = build_model(placement_alone(problem))
     threads = request.threads or usable_cores()
     return Run(
         model, request.seed, threads, request.generations, request.time_limit, started, deadline
@@ -120,8 +153,22 @@ def _search(problem: Problem, worker: Worker, request: Request) -> None:
     attempts, found = 1, worker.start_near(current_genes(run.model))
     while not found:
         if run.is_over() or (attempts >= _START_ATTEMPTS and run.time_limit is None):
-            raise explain_failure(problem, worker.state.genes)
+            raise explain_failure(placement_alone(problem), worker.state.genes)
         attempts, found = attempts + 1, worker.start_at_random()
+    place = functools.partial(_place, request)
+    if not problem.proxy:
+        place(worker)
+    elif not routing_matters(problem):
+        routed.place_only(problem, problem.proxy, worker, place)
+    elif request.algorithm == "tuned":
+        routed.search(problem, problem.proxy, worker)
+    else:
+        routed.place_then_route(problem, problem.proxy, worker, place)
+
+
+def _place(request: Request, worker: Worker) -> None:
+    """Search under the equal-share rule, from the worker's feasible state."""
+    run = worker.run
     worker.offer_state()
     if run.is_over() or run.is_unbeatable:
         return

@@ -24,6 +24,8 @@ class Run:
     started: float
     deadline: Floats
     on_improvement: Callable[[float, float], None] | None = None
+    constant: float = 0.0
+    """A part of every cost that the search does not see. It is added where costs are reported."""
 
     best: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int32))
     best_cost: float = np.inf
@@ -44,9 +46,9 @@ class Run:
                 self.best, self.best_cost, self.best_moves = genes.copy(), cost, moves
             if cheaper:
                 seconds = now() - self.started
-                self.history.append((seconds, self.generation, cost))
+                self.history.append((seconds, self.generation, cost + self.constant))
                 if self.on_improvement:
-                    self.on_improvement(seconds, cost)
+                    self.on_improvement(seconds, cost + self.constant)
 
     @property
     def is_unbeatable(self) -> bool:

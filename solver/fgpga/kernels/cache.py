@@ -13,7 +13,7 @@ import numba
 def _digest_of_sources() -> str:
     # Numba watches only the file that defines a kernel, not the files of what it calls.
     digest = hashlib.sha256(numba.__version__.encode())
-    for source in sorted(Path(__file__).parent.glob("*.py")):
+    for source in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(source.read_bytes())
     return digest.hexdigest()[:16]
 

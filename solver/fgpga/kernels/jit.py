@@ -13,7 +13,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def _compile(function: Function, **options: bool) -> Function:
+def _compile(function: Function, **options: bool | str) -> Function:
     dispatcher = numba.njit(**options, **_OPTIONS)(function)
     resolve = dispatcher.get_call_template
 
@@ -44,6 +44,12 @@ def helper(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """A helper for inner loops, where passing the model's many arrays would cost more than it."""
     return _compile(function, no_cpython_wrapper=True, forceinline=True)
+
+
+def spliced(function: Function) -> Function:
+    """For a large function with one caller. LLVM would optimise it, and all that it calls, once by
+    itself and again at each level of inlining; Numba splices it in before that."""
+    return _compile(function, no_cpython_wrapper=True, inline="always")
 
 
 @inline

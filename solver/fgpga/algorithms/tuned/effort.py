@@ -9,7 +9,6 @@ DEFAULT_SECONDS = 5.0
 
 _INDIVIDUALS_WANTED = 22
 _FEWEST_SWEEPS, _MOST_SWEEPS = 800, 60_000
-_MOST_SWEEPS_PER_GENE = 1000
 _LARGEST_POPULATION = 40
 
 
@@ -19,7 +18,9 @@ class Effort(NamedTuple):
     variety: float
 
 
-def share_out(run: Run, genes: int, steps_per_second: float) -> Effort:
+def share_out(
+    run: Run, genes: int, steps_per_second: float, most_sweeps_per_gene: int = 1000
+) -> Effort:
     """From a nominal speed, not a measured one, so that a run can be repeated."""
     seconds, threads = DEFAULT_SECONDS, 2
     if run.generations is None and run.time_limit is not None:
@@ -28,7 +29,7 @@ def share_out(run: Run, genes: int, steps_per_second: float) -> Effort:
     each = min(
         max(sweeps / _INDIVIDUALS_WANTED, _FEWEST_SWEEPS),
         _MOST_SWEEPS,
-        _MOST_SWEEPS_PER_GENE * genes,
+        most_sweeps_per_gene * genes,
         0.85 * sweeps / threads,
     )
     individuals = sweeps / each

@@ -18,10 +18,11 @@ from fgpga.algorithms.tuned.task import Task
 from fgpga.algorithms.tuned.tidy import Tidier
 from fgpga.algorithms.worker import Worker
 from fgpga.kernels.clock import deadline_after
+from fgpga.kernels.model import Model
 from fgpga.kernels.rng import new_stream
 from fgpga.kernels.state import become
 from fgpga.parameters import PaperParameters
-from fgpga.problem import Flags, Ints
+from fgpga.problem import Flags, Floats, Ints
 
 Recipe: TypeAlias = Callable[[Worker, Task], Ints]
 
@@ -44,12 +45,38 @@ class Breeder(Protocol):
     def recombine(self, worker: Worker, task: Task, /, first: Ints, second: Ints) -> Ints: ...
 
 
+class Judge(Protocol):
+    def admit(self, worker: Worker, genes: Ints, tidy_below: float) -> tuple[Ints, float] | None:
+        """Offer an individual to the run, and return it with its exact cost, if it is feasible.
+
+        One that costs no more than `tidy_below` is first rid of needless changes.
+        """
+
+
+class PlacementJudge:
+    def __init__(self, model: Model) -> None:
+        self._tidier = Tidier(model) if model.running else None
+
+    def admit(self, worker: Worker, genes: Ints, tidy_below: float) -> tuple[Ints, float] | None:
+        if not become(worker.model, worker.state, genes) and not worker.start_near(genes):
+            return None
+        cost = worker.price(worker.state.genes)
+        if self._tidier and cost <= tidy_below:
+            self._tidier.tidy(worker, cost, worker.run.deadline)
+        return worker.state.genes.copy(), worker.offer_state()
+
+    def tidy_best(self, worker: Worker) -> None:
+        if self._tidier:
+            self._tidier.tidy(worker, worker.price(worker.run.best), last_deadline(worker.run))
+            worker.offer_state()
+
+
 class TunedOperators:
     def __init__(
-        self, run: Run, breeder: Breeder, effort: Effort, pool: ThreadPoolExecutor
+        self, run: Run, breeder: Breeder, judge: Judge, effort: Effort, pool: ThreadPoolExecutor
     ) -> None:
         self._run, self._breeder, self._effort, self._pool = run, breeder, effort, pool
-        self.tidier = Tidier(run.model) if run.model.running else None
+        self._judge = judge
         self._workers = threading.local()
         self._batches = 0
         self._fresh_costs: list[float] = []
@@ -111,12 +138,8 @@ class TunedOperators:
         finish_by = float(run.deadline[0]) - margin
         random, variety = np.random.default_rng(seeds), self._effort.variety
         genes = recipe(worker, Task(random, worker.stream, steps, finish_by, run.deadline, variety))
-        if not become(run.model, worker.state, genes) and not worker.start_near(genes):
-            return None
-        cost = worker.price(worker.state.genes)
-        if self.tidier and cost <= cost_to_match and len(genes) <= _MOST_GENES_TO_TIDY_OFTEN:
-            self.tidier.tidy(worker, cost, run.deadline)
-        return worker.state.genes.copy(), worker.offer_state()
+        small = len(genes) <= _MOST_GENES_TO_TIDY_OFTEN
+        return self._judge.admit(worker, genes, cost_to_match if small else -math.inf)
 
 
 def search(worker: Worker) -> None:
@@ -124,9 +147,21 @@ def search(worker: Worker) -> None:
     breeder: Breeder = (GraphBreeder if GraphBreeder.suits(run.model) else ReplicaBreeder)(
         run.model
     )
-    if not breeder.size:
-        return
-    effort = share_out(run, breeder.size, breeder.steps_per_second)
+    if breeder.size:
+        judge = PlacementJudge(run.model)
+        evolve_on_threads(
+            run, breeder, judge, share_out(run, breeder.size, breeder.steps_per_second)
+        )
+        judge.tidy_best(worker)
+
+
+def last_deadline(run: Run) -> Floats:
+    """For the one step that may pass the deadline, by a little: it spares users needless moves."""
+    grace = None if run.time_limit is None else max(run.seconds_left(), 0.03 * run.time_limit)
+    return deadline_after(grace)
+
+
+def evolve_on_threads(run: Run, breeder: Breeder, judge: Judge, effort: Effort) -> None:
     # A generation here is worth hundreds of the paper's, so the intervals are shorter.
     parameters = PaperParameters(
         population_size=effort.population,
@@ -135,11 +170,6 @@ def search(worker: Worker) -> None:
         restart_threshold=0.0,
     )
     with ThreadPoolExecutor(run.threads, "fgpga-breed") as pool:
-        operators = TunedOperators(run, breeder, effort, pool)
+        operators = TunedOperators(run, breeder, judge, effort, pool)
         operators.sketch()
         evolve(run, operators, parameters, math.inf if run.generations is None else run.generations)
-    if operators.tidier:
-        # The one step that may pass the deadline, by a little: it spares users needless moves.
-        grace = None if run.time_limit is None else max(run.seconds_left(), 0.03 * run.time_limit)
-        operators.tidier.tidy(worker, worker.price(run.best), deadline_after(grace))
-        worker.offer_state()

@@ -31,7 +31,7 @@ class ReplicaBreeder:
         self._everyone = np.arange(len(model.owner), dtype=np.int32)
         self.size = len(self._everyone if self._budgeted and len(self._talkers) else self._talkers)
         self._mean_size = max(float(model.demand.sum(axis=1)[model.owner].mean()), 1e-9)
-        near, far = _near_and_far(model)
+        near, far = near_and_far(model)
         self._slight, self._typical = self._rises(near)
         self._typical_far = self._rises(far)[1]
 
@@ -128,7 +128,7 @@ def new_market(model: Model, turns: Ints, homes: Ints) -> Market:
     )
 
 
-def _near_and_far(model: Model) -> tuple[float, float]:
+def near_and_far(model: Model) -> tuple[float, float]:
     """The cost of a short link and of a long one."""
     if model.zoned:
         links = np.array([model.same_zone, model.cross_zone][: min(model.zones, 2)])

@@ -1,0 +1,1 @@
+"""Chooses placement and routing together, under the proxy rule."""

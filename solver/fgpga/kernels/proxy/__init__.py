@@ -1,0 +1,1 @@
+"""The search over placement and routing together, under the proxy rule."""

@@ -1,0 +1,138 @@
+"""Where one component's calls go, given its callers' loads. It agrees with `pricing/proxy.py`."""
+
+from typing import Any
+
+from fgpga.kernels.jit import inline
+from fgpga.kernels.proxy.layout import Layout, sites_of
+from fgpga.kernels.proxy.network import Network
+from fgpga.pricing.hints import ROUNDING
+from fgpga.problem import ANY, AUTO, CHOSEN, NODE
+
+# Counted for any excess at all, or a replica just over its cap would be too cheap to mend.
+_LEAST_EXCESS = 0.01
+
+
+@inline
+def _deal(network: Network, layout: Layout, replicas: int) -> int:
+    """As `hints.deal`. Returns how many replicas serve a zone other than their own."""
+    zones, shares = layout.zones, network.zone_share
+    for zone in range(len(shares)):
+        zones[zone].dealt = zones[zone].replicas
+    lent = 0
+    while True:
+        giver, taker, most, least = 0, 0, 0.0, 0.0
+        for zone in range(len(shares)):
+            surplus = zones[zone].dealt - shares[zone] * replicas
+            if surplus > most + ROUNDING:
+                giver, most = zone, surplus
+            if surplus < least - ROUNDING:
+                taker, least = zone, surplus
+        if min(most, -least) < 0.5 - ROUNDING or max(most, -least) < 1 - ROUNDING:
+            return lent
+        zones[giver].dealt -= 1
+        zones[taker].dealt += 1
+        lent += 1
+
+
+@inline
+def _send_by_hints(
+    network: Network, layout: Layout, component: int, source: Any, calls: float, lent: int
+) -> float:
+    """Add the calls to the sites that get them, and return their cost."""
+    home, cost = layout.zones[source.zone], 0.0
+    kept = min(home.replicas, home.dealt) / home.dealt
+    for slot in sites_of(network, layout, component):
+        site = layout.sites[slot]
+        zone = layout.zones[site.zone]
+        part, link = kept, 0.0 if site.machine == source.machine else network.same_zone
+        if site.zone != source.zone:
+            part = (1 - kept) * max(zone.replicas - zone.dealt, 0) / max(lent, 1)
+            link = network.cross_zone
+        if len(network.link):
+            link = network.link[source.machine, site.machine]
+        got = calls * part * site.replicas / zone.replicas
+        site.fresh += got
+        cost += got * link
+    return cost
+
+
+@inline
+def _links_to(network: Network, layout: Layout, component: int, source: Any, near: bool) -> float:
+    """Summed over the component's replicas, or if `near`, over those in the source's zone."""
+    total = 0.0
+    if len(network.link):
+        for slot in sites_of(network, layout, component):
+            site = layout.sites[slot]
+            counted = site.replicas * ((site.zone == source.zone) | (not near))
+            total += counted * network.link[source.machine, site.machine]
+        return total
+    slot, in_zone = layout.site_on[source.machine], layout.zones[source.zone].replicas
+    total = network.same_zone * (in_zone - (layout.sites[slot].replicas if slot >= 0 else 0))
+    if not near:
+        total += network.cross_zone * (network.members[component].replicas - in_zone)
+    return total
+
+
+@inline
+def receive(network: Network, layout: Layout, component: int) -> None:
+    """Set a component's cost and excess, and its sites' fresh shares."""
+    member, status = network.members[component], layout.status[component]
+    for slot in sites_of(network, layout, component):
+        site = layout.sites[slot]
+        layout.site_on[site.machine] = slot
+        layout.zones[site.zone].replicas += site.replicas
+        site.fresh = 0.0
+    lent = _deal(network, layout, member.replicas) if member.hinted else 0
+
+    each, cost, visits = 1 / member.replicas, 0.0, status.sites
+    anywhere = 0.0 if member.inflow else 1.0
+    for index in range(member.first_call, member.end_call):
+        call = network.calls[index]
+        asked = status.routing if call.routing == CHOSEN else call.routing
+        visits += layout.status[call.caller].sites
+        for origin in sites_of(network, layout, call.caller):
+            source = layout.sites[origin]
+            calls, zone = call.part * source.share, layout.zones[source.zone]
+            routing = min(asked, source.closest)
+            if asked == AUTO:
+                if routing != ANY and zone.dealt:
+                    cost += _send_by_hints(network, layout, component, source, calls, lent)
+                    continue
+                routing = ANY
+            if routing == NODE and layout.site_on[source.machine] >= 0:
+                layout.sites[layout.site_on[source.machine]].fresh += calls
+                continue
+            near = routing != ANY and zone.replicas > 0
+            links = _links_to(network, layout, component, source, near)
+            if near:
+                calls /= zone.replicas
+                zone.calls += calls
+                cost += calls * links
+            else:
+                anywhere += calls
+                cost += calls * each * links
+
+    cost, excess = cost * member.inflow, 0.0
+    for slot in sites_of(network, layout, component):
+        site = layout.sites[slot]
+        site.fresh += site.replicas * (layout.zones[site.zone].calls + anywhere * each)
+        excess += max(site.fresh - site.replicas * member.max_share, 0.0)
+        if member.cost_row:
+            cost += site.replicas * network.machine_cost[member.cost_row, site.machine]
+    for slot in sites_of(network, layout, component):
+        site = layout.sites[slot]
+        layout.site_on[site.machine] = -1
+        layout.zones[site.zone].replicas, layout.zones[site.zone].calls = 0, 0.0
+    status.cost, status.excess = cost, excess + _LEAST_EXCESS if excess else 0.0
+    layout.tally[0].work += 4 + visits * (1 + (status.sites // 4 if len(network.link) else 0))
+
+
+@inline
+def take_fresh_shares(network: Network, layout: Layout, component: int) -> float:
+    """Returns the largest change."""
+    largest = 0.0
+    for slot in sites_of(network, layout, component):
+        site = layout.sites[slot]
+        largest = max(largest, abs(site.fresh - site.share))
+        site.share = site.fresh
+    return largest

@@ -1,0 +1,1 @@
+"""Prices a given placement in plain NumPy, so that nothing needs compiling."""

@@ -1,0 +1,59 @@
+"""A placement as a list of sites, and the links between them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fgpga.problem import Floats, Longs, Problem
+
+
+class Sites(NamedTuple):
+    """A site is a component's replicas on one machine. They are sorted by both, in that order."""
+
+    component: Longs
+    machine: Longs
+    replicas: Longs
+    first: Longs  # [component + 1]
+
+    def of(self, component: int) -> slice:
+        return slice(self.first[component], self.first[component + 1])
+
+
+class Traffic(NamedTuple):
+    # For one unit of each flow's weight.
+    cost: Floats
+    cross_machine: Floats
+    cross_zone: Floats
+    load: Floats  # [site], of one replica there, in even shares
+
+
+def sites_from(rows: Longs, components: int) -> Sites:
+    """From rows of (component, machine, count), none twice and none with a count of 0."""
+    component, machine, count = rows[np.lexsort((rows[:, 1], rows[:, 0]))].T
+    return Sites(component, machine, count, np.searchsorted(component, np.arange(components + 1)))
+
+
+def sites_of_each(sites: Sites, components: Longs) -> tuple[Longs, Longs]:
+    """For every site of each listed component: the place in the list, and the site."""
+    sizes = np.diff(sites.first)[components]
+    listed = np.repeat(np.arange(len(components)), sizes)
+    skipped = sites.first[components] - (np.cumsum(sizes) - sizes)
+    return listed, np.arange(len(listed)) + skipped[listed]
+
+
+def links_between(problem: Problem, sources: Longs, targets: Longs) -> Floats:
+    if problem.link is not None:
+        return problem.link[sources[:, None], targets]
+    same_zone = problem.zone[sources, None] == problem.zone[targets]
+    links = np.where(same_zone, problem.same_zone, problem.cross_zone)
+    return np.where(sources[:, None] == targets, 0.0, links)
+
+
+def sums(groups: Longs, values: Floats | Longs, size: int) -> Floats:
+    return np.bincount(groups, values, size).astype(np.float64, copy=False)
+
+
+def ratio(top: Floats | Longs, bottom: Floats | Longs) -> Floats:
+    """0 where the bottom is."""
+    quotient: Floats = np.divide(top, bottom, out=np.zeros(np.shape(top)), where=bottom > 0)
+    return quotient
