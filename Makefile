@@ -1,8 +1,9 @@
 PYTHON ?= python3
+VERSIONS ?= 1.29 1.31 1.33 1.34
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint unit e2e generate install kind
+.PHONY: demo test lint unit e2e real versions generate install kind
 
 demo: install ## Plan the bundled example. Needs no cluster.
 	$(BIN)/fgpga plan --example
@@ -10,7 +11,8 @@ demo: install ## Plan the bundled example. Needs no cluster.
 test: lint .venv/.dev ## Run every check, the end-to-end tests included.
 	e2e/tools/prepare
 	$(BIN)/fgpga plan --example > /dev/null
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --ignore e2e/real
+	$(BIN)/pytest e2e/real
 
 lint: .venv/.dev
 	$(BIN)/ruff check
@@ -21,9 +23,21 @@ lint: .venv/.dev
 unit: .venv/.dev ## The tests that need no cluster.
 	$(BIN)/pytest tests
 
-e2e: .venv/.dev
+e2e: .venv/.dev ## The tests on kwok's nodes.
 	e2e/tools/prepare
-	$(BIN)/pytest e2e
+	$(BIN)/pytest e2e --ignore e2e/real
+
+real: .venv/.dev ## The tests on real nodes. They run alone, because the nodes need the cores.
+	e2e/tools/prepare
+	$(BIN)/pytest e2e/real
+
+versions: .venv/.dev ## The main path on real nodes of older Kubernetes. Needs micromamba.
+	@command -v micromamba > /dev/null || { echo "make versions fetches Kubernetes from conda-forge with micromamba; install that first." >&2; exit 1; }
+	e2e/tools/prepare
+	@for version in $(VERSIONS); do \
+	  echo "Kubernetes $$version"; \
+	  FGPGA_KUBERNETES=$$version $(BIN)/pytest e2e/real/test_main_path.py || exit; \
+	done
 
 kind: ## The whole stack on kind. Needs Docker, kind, kubectl and Helm.
 	kind/up

@@ -6,15 +6,16 @@ import subprocess
 import tempfile
 
 from e2e.harness.cluster import ROOT, Cluster
+from e2e.harness.real.cluster import RealCluster
 
 
 @contextlib.contextmanager
-def running_cluster(*options, enter=()):
+def running_cluster(*options):
     """After a failure, its folder stays for the logs."""
     folder, command = tempfile.mkdtemp(prefix="fgpga-"), ROOT / "e2e/cluster"
     try:
-        subprocess.run([*enter, command, "up", folder, *options], check=True)
-        yield Cluster(folder, enter)
+        subprocess.run([command, "up", folder, *options], check=True)
+        yield (RealCluster if "--real" in options else Cluster)(folder)
     finally:
         subprocess.run([command, "down", folder], check=True)
     shutil.rmtree(folder)

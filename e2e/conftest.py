@@ -16,11 +16,11 @@ _numbers = itertools.count(1)
 @pytest.fixture(scope="session")
 def start_cluster(tmp_path_factory):
     @contextlib.contextmanager
-    def start(*options, enter=()):
+    def start(*options):
         folder, command = tmp_path_factory.mktemp("cluster"), ROOT / "e2e/cluster"
         try:
-            subprocess.run([*enter, command, "up", folder, *options], check=True)
-            yield Cluster(folder, enter)
+            subprocess.run([command, "up", folder, *options], check=True)
+            yield Cluster(folder)
             log = (folder / "logs/operator.log").read_text()
             assert "Traceback" not in log or "injected" in log, log
         finally:

@@ -1,1 +1,1 @@
-"""A real control plane with simulated nodes, for tests and for trying fgpga by hand."""
+"""A real control plane with simulated or real nodes, for tests and for trying fgpga by hand."""

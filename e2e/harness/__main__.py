@@ -1,14 +1,21 @@
 """The `e2e/cluster` command."""
 
 import argparse
+import re
+import signal
 import sys
 
-from e2e.harness import control_plane, install
+from e2e.harness import install, kwok
 from e2e.harness.cluster import Cluster
 from e2e.harness.processes import HarnessError
+from e2e.harness.real import lifecycle
+from e2e.harness.real.cluster import MOST_NODES, RealCluster
+
+_INTERRUPTS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
 
 
-def up(cluster, options):
+def up(options):
+    cluster = (RealCluster if options.real else Cluster)(options.folder)
     if cluster.processes.running():
         raise HarnessError(f"a cluster is running in {cluster.folder}; take it down first")
     # Starting afresh empties some subfolders, which must not be someone else's.
@@ -17,24 +24,70 @@ def up(cluster, options):
         raise HarnessError(f"{cluster.folder} holds other files; choose an empty folder")
     cluster.folder.mkdir(parents=True, exist_ok=True)
     owned.touch()
+    down(options)  # a cluster that was killed leaves its cgroups
+    for number in _INTERRUPTS:
+        signal.signal(number, lambda *_: sys.exit("e2e/cluster: interrupted"))
     try:
-        control_plane.start(cluster, options.api_address)
-        control_plane.add_nodes(cluster, options.nodes, options.zones)
-        install.install_chart(cluster, options.set)
-        install.start_operator(cluster)
+        (lifecycle.up if options.real else up_with_kwok)(cluster, options)
     except BaseException:
-        cluster.processes.stop_all()
+        for number in _INTERRUPTS:
+            signal.signal(number, signal.SIG_IGN)
+        down(options)
         raise
     print(
         f"{options.nodes} nodes in {options.zones} zones are up, with fgpga running. To use them:"
     )
     print(f'  export KUBECONFIG="{cluster.kubeconfig}" PATH="{cluster.folder / "bin"}:$PATH"')
-    print(f"Metrics: {cluster.metrics_url}")
+    if options.real:
+        print(f"Images: {', '.join(cluster.layout['images'].values())}")
+    else:
+        print(f"Metrics: {cluster.metrics_url}")
     print(f"Logs: {cluster.folder / 'logs'}")
 
 
-def down(cluster, _options):
-    cluster.processes.stop_all()
+def up_with_kwok(cluster, options):
+    kwok.start(cluster, options.api_address or "127.0.0.1", options.kubernetes)
+    kwok.add_nodes(cluster, options.nodes, options.zones)
+    install.install_chart(cluster, options.set)
+    install.start_operator(cluster)
+
+
+def down(options):
+    cluster = RealCluster(options.folder)
+    if cluster.cgroups.exists():
+        lifecycle.down(cluster)
+    else:
+        cluster.processes.stop_all()
+
+
+def add_up_options(parser):
+    add, add_real = parser.add_argument, parser.add_argument_group("with --real").add_argument
+    add("--real", action="store_true", help="run real nodes in place of kwok's; needs root")
+    add("--kubernetes", metavar="VERSION", help="such as 1.31, fetched with micromamba")
+    add("--nodes", type=int, help="of 4 CPUs; default 9, or 6 with --real")
+    add("--zones", type=int, default=3, help="default 3")
+    add("--set", action="append", default=[], help="a chart value, as for Helm")
+    add("--api-address", help="for kwok's cluster inside a network namespace")
+    for link, default in ("zone", 1), ("node", 0):
+        text = f"milliseconds each way on each {link}'s link; default {default}"
+        add_real(f"--{link}-delay", type=int, default=default, metavar="MS", help=text)
+    text = "also give the nodes fgpga's image of this commit"
+    add_real("--image-of", action="append", default=[], metavar="COMMIT", help=text)
+
+
+def check_up_options(parser, options):
+    if options.nodes is None:
+        options.nodes = 6 if options.real else 9
+    if not (options.nodes >= 1 and 1 <= options.zones <= 26):
+        parser.error("--nodes must be 1 or more, and --zones from 1 to 26")
+    if options.kubernetes and not re.fullmatch(r"1\.\d+(\.\d+)?", options.kubernetes):
+        parser.error("--kubernetes takes a version such as 1.31 or 1.31.4")
+    if min(options.zone_delay, options.node_delay) < 0:
+        parser.error("a delay cannot be negative")
+    if options.real and options.nodes > MOST_NODES:
+        parser.error(f"--real has addresses for {MOST_NODES} nodes")
+    if options.real and options.api_address not in (None, "127.0.0.1"):
+        parser.error("--real makes its own network, where the API server is on 127.0.0.1")
 
 
 def main():
@@ -45,17 +98,12 @@ def main():
     for command, action in (starting, up), (stopping, down):
         command.add_argument("folder", metavar="DIR")
         command.set_defaults(action=action)
-    starting.add_argument("--nodes", type=int, default=9, help="of 4 CPUs and 16 GiB; default 9")
-    starting.add_argument("--zones", type=int, default=3, help="default 3")
-    starting.add_argument("--set", action="append", default=[], help="a chart value, as for Helm")
-    starting.add_argument(
-        "--api-address", default="127.0.0.1", help="for use in a network namespace"
-    )
+    add_up_options(starting)
     options = parser.parse_args()
-    if options.action is up and not (options.nodes >= 1 and 1 <= options.zones <= 26):
-        parser.error("--nodes must be 1 or more, and --zones from 1 to 26")
+    if options.action is up:
+        check_up_options(starting, options)
     try:
-        options.action(Cluster(options.folder), options)
+        options.action(options)
     except (HarnessError, OSError) as error:
         sys.exit(f"e2e/cluster: {error}")
 

@@ -5,7 +5,6 @@ import http.client
 import json
 import ssl
 import subprocess
-import sys
 import urllib.request
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -26,16 +25,15 @@ def fetch(url):
 
 
 class Cluster:
-    def __init__(self, folder, enter=()):
-        """`enter` is a command prefix that leads into the cluster's network namespace."""
-        self.folder, self.enter = Path(folder).resolve(), enter
+    def __init__(self, folder):
+        self.folder = Path(folder).resolve()
         self.kubeconfig = self.folder / "kubeconfig"
         self.processes = Processes(self.folder)
 
     def run(self, program, *arguments, stdin=None, check=True):
         home = str(self.folder / "home")
         result = subprocess.run(
-            [*self.enter, self.folder / "bin" / program, *map(str, arguments)],
+            [self.folder / "bin" / program, *map(str, arguments)],
             input=stdin,
             capture_output=True,
             text=True,
@@ -48,11 +46,7 @@ class Cluster:
         return result
 
     def fetch(self, url):
-        if not self.enter:
-            return fetch(url)
-        script = f"from e2e.harness.cluster import fetch; print(fetch({url!r}) or '', end='')"
-        command = [*self.enter, sys.executable, "-c", script]
-        return subprocess.check_output(command, text=True, cwd=ROOT) or None
+        return fetch(url)
 
     def kubectl(self, *arguments, **options):
         return self.run("kubectl", *arguments, **options)
@@ -62,8 +56,6 @@ class Cluster:
 
     def read(self, path):
         """For polling, where starting kubectl each time would take most of the CPU."""
-        if self.enter:
-            return json.loads(self.kubectl("get", f"--raw={path}").stdout)
         config = json.loads(self.kubeconfig.read_text())
         server, user = config["clusters"][0]["cluster"], config["users"][0]["user"]
         trust = ssl.create_default_context(cafile=server["certificate-authority"])

@@ -1,4 +1,4 @@
-"""Starts etcd, the API server, the controllers, the scheduler and kwok's nodes."""
+"""Starts etcd, the API server, the controllers and the scheduler, for either kind of node."""
 
 import secrets
 import shutil
@@ -7,11 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from e2e.harness.cluster import ROOT
-from e2e.harness.processes import HarnessError, free_ports, wait_until
-
-# Ten times a kubelet's, or a thousand nodes' heartbeats would take half a core.
-_NODE_LEASE_SECONDS = 400
+from e2e.harness.processes import free_ports
 
 
 def node(name, zone):
@@ -29,60 +25,36 @@ def node(name, zone):
     }
 
 
-def start(cluster, api_address):
-    _prepare_folder(cluster.folder, api_address)
-    _start_api_server(cluster, api_address)
-    binaries, kubeconfig = cluster.folder / "bin", f"--kubeconfig={cluster.kubeconfig}"
-    patience = f"--node-monitor-grace-period={2 * _NODE_LEASE_SECONDS}s"
-    for name, *own in ("kube-controller-manager", patience), ("kube-scheduler",):
-        flags = "--leader-elect=false --secure-port=0 --kube-api-qps=200 --kube-api-burst=400"
-        cluster.processes.start(name, binaries / name, kubeconfig, *flags.split(), *own)
-    cluster.processes.start(
-        "kwok",
-        binaries / "kwok",
-        kubeconfig,
-        f"--config={Path(__file__).with_name('stages.yaml')}",
-        "--manage-all-nodes",
-        f"--node-lease-duration-seconds={_NODE_LEASE_SECONDS}",
-        "--cidr=127.16.0.1/12",
-        "--node-ip=127.0.0.1",
-        KWOK_WORKDIR=str(cluster.folder / "home"),
-    )
-
-
-def add_nodes(cluster, count, zones):
+def zones_by_node(count, zones):
     """node-1 is in zone-a, node-2 in zone-b, and so on, round and round."""
-    letters = string.ascii_lowercase[:zones]
-    cluster.apply(*(node(f"node-{n + 1}", f"zone-{letters[n % zones]}") for n in range(count)))
-    wait_until(
-        lambda: not any(item["spec"].get("taints") for item in cluster.get("nodes")["items"]),
-        "the nodes to be ready",
-        seconds=60 + count,
-    )
+    return {f"node-{n + 1}": f"zone-{string.ascii_lowercase[n % zones]}" for n in range(count)}
 
 
-def _prepare_folder(folder, api_address):
-    built = subprocess.run([ROOT / "e2e/tools/build"], stdout=subprocess.PIPE, text=True)
-    if built.returncode:
-        raise HarnessError("the control plane could not be built")
-    for name in "bin", "etcd", "pki", "logs":
+def prepare_folder(cluster, programs, api_addresses):
+    """`programs` holds them all, and `bin` those to put on the PATH."""
+    folder = cluster.folder
+    for name in "bin", "programs", "etcd", "pki", "logs":
         shutil.rmtree(folder / name, ignore_errors=True)
         (folder / name).mkdir(0o700, parents=True)
-    for binary in *Path(built.stdout.strip()).iterdir(), Path(sys.executable).with_name("fgpga"):
-        (folder / "bin" / binary.name).symlink_to(binary)
+    for name, path in (programs | {"fgpga": Path(sys.executable).with_name("fgpga")}).items():
+        for place in "bin", "programs":
+            (folder / place / name).symlink_to(path)
     request = "openssl req -x509 -newkey rsa:2048 -nodes -days 30 -subj /CN=fgpga-e2e"
-    files = f"-keyout server.key -out server.crt -addext subjectAltName=IP:{api_address}"
+    names = ",".join(f"IP:{address}" for address in api_addresses)
+    files = f"-keyout server.key -out server.crt -addext subjectAltName={names}"
     subprocess.run(
         [*request.split(), *files.split()], cwd=folder / "pki", check=True, capture_output=True
     )
 
 
-def _start_api_server(cluster, address):
+def start_api_server(cluster, address, enter, *flags):
+    """Returns its port and the administrator's token."""
     folder, pki = cluster.folder, cluster.folder / "pki"
     client_port, peer_port, port = free_ports(3)
     etcd, peer = f"http://127.0.0.1:{client_port}", f"http://127.0.0.1:{peer_port}"
     cluster.processes.start(
         "etcd",
+        *enter,
         folder / "bin/etcd",
         f"--data-dir={folder / 'etcd'}",
         f"--listen-client-urls={etcd}",
@@ -97,10 +69,9 @@ def _start_api_server(cluster, address):
     cluster.write_kubeconfig(cluster.kubeconfig, f"https://{address}:{port}", token)
     cluster.processes.start(
         "kube-apiserver",
+        *enter,
         folder / "bin/kube-apiserver",
         f"--etcd-servers={etcd}",
-        f"--bind-address={address}",
-        f"--advertise-address={address}",
         f"--secure-port={port}",
         f"--tls-cert-file={pki / 'server.crt'}",
         f"--tls-private-key-file={pki / 'server.key'}",
@@ -108,13 +79,23 @@ def _start_api_server(cluster, address):
         f"--service-account-key-file={pki / 'server.key'}",
         f"--service-account-signing-key-file={pki / 'server.key'}",
         "--service-account-issuer=fgpga-e2e",
-        "--service-cluster-ip-range=127.64.0.0/16",
-        "--endpoint-reconciler-type=none",
         "--authorization-mode=RBAC",
         "--allow-privileged",
         "--enable-admission-plugins=PodNodeSelector",
+        *flags,
     )
     cluster.processes.wait_for(
         "kube-apiserver",
         lambda: not cluster.kubectl("get", "--raw=/readyz", check=False).returncode,
+        seconds=120,
     )
+    return port, token
+
+
+def start_controllers(cluster, enter, *manager_flags):
+    flags = "--leader-elect=false --secure-port=0 --kube-api-qps=200 --kube-api-burst=400"
+    common = f"--kubeconfig={cluster.kubeconfig}", *flags.split()
+    # The controller manager creates this folder, by default under /usr.
+    plugins = f"--flex-volume-plugin-dir={cluster.folder / 'home/volume-plugins'}"
+    for name, *own in ("kube-controller-manager", plugins, *manager_flags), ("kube-scheduler",):
+        cluster.processes.start(name, *enter, cluster.folder / "bin" / name, *common, *own)

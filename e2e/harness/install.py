@@ -18,6 +18,13 @@ def install_chart(cluster, settings):
     # The API server could not reach a Service, whose endpoints kwok only pretends to run.
     webhook = f"webhook.port={webhook_port}", f"webhook.url=https://127.0.0.1:{webhook_port}/gate"
     values = [f"--set={setting}" for setting in (*webhook, f"probe.port={probe_port}", *settings)]
+    create_namespaces(cluster, settings)
+    options = f"--namespace {NAMESPACE} --wait --timeout 5m".split()
+    cluster.run("helm", "install", "fgpga", ROOT / "charts/fgpga", *options, *values)
+    (cluster.folder / "metrics-url").write_text(f"http://127.0.0.1:{port}/metrics\n")
+
+
+def create_namespaces(cluster, settings):
     cluster.kubectl("create", "namespace", NAMESPACE)
     for setting in settings:
         name, _, listed = setting.partition("=")
@@ -27,9 +34,6 @@ def install_chart(cluster, settings):
     cluster.kubectl(
         "label", "namespace", NAMESPACE, "pod-security.kubernetes.io/enforce=restricted"
     )
-    options = f"--namespace {NAMESPACE} --wait --timeout 5m".split()
-    cluster.run("helm", "install", "fgpga", ROOT / "charts/fgpga", *options, *values)
-    (cluster.folder / "metrics-url").write_text(f"http://127.0.0.1:{port}/metrics\n")
 
 
 def chart_pods(cluster, component):
@@ -47,7 +51,7 @@ def start_operator(cluster, **options):
 def start_replica(cluster, name, number, port, *arguments, **options):
     pod = chart_pods(cluster, "operator")[number]
     listening = "--address=127.0.0.1", f"--port={port}"
-    run_pod(cluster, name, pod, *listening, *arguments, enter=cluster.enter, **options)
+    run_pod(cluster, name, pod, *listening, *arguments, **options)
     ready = f"http://127.0.0.1:{port}/readyz"
     # On a machine's first run, this includes compiling the solver.
     cluster.processes.wait_for(name, lambda: cluster.fetch(ready), seconds=300)
@@ -63,17 +67,6 @@ def write_credentials(cluster, name, account, server=None, *token_options):
     token = cluster.kubectl(*create).stdout.strip()
     cluster.write_kubeconfig(kubeconfig, server or cluster.server, token)
     return kubeconfig
-
-
-def start_agents(cluster, hosts):
-    """Runs each probe pod on its node's host, which is an address and a way to enter it."""
-    for pod in chart_pods(cluster, "probe"):
-        node, name = pod["spec"]["nodeName"], pod["metadata"]["name"]
-        address, enter = hosts[node]
-        status = json.dumps({"status": {"podIP": address, "podIPs": [{"ip": address}]}})
-        patch = "--subresource=status", "--type=merge", "-p", status
-        cluster.kubectl("patch", "pod", name, "-n", NAMESPACE, *patch)
-        run_pod(cluster, f"probe-{node}", pod, enter=enter)
 
 
 def uninstall_chart(cluster, operators=("operator",)):
@@ -101,12 +94,12 @@ def uninstall_chart(cluster, operators=("operator",)):
     wait_until(lambda: "helm" not in cluster.processes.running(), "helm uninstall")
 
 
-def run_pod(cluster, name, pod, *extra_arguments, enter=(), server=None, program=None):
+def run_pod(cluster, name, pod, *extra_arguments, server=None, program=None):
     kubeconfig = write_credentials(cluster, name, pod["spec"]["serviceAccountName"], server)
     (container,) = pod["spec"]["containers"]
     environment = {entry["name"]: _value(entry, pod) for entry in container.get("env", ())}
     arguments = _with_secrets_mounted(cluster, pod, container)
-    command = *enter, *(program or [cluster.folder / "bin/fgpga"]), *arguments, *extra_arguments
+    command = *(program or [cluster.folder / "bin/fgpga"]), *arguments, *extra_arguments
     cluster.processes.start(name, *command, KUBECONFIG=str(kubeconfig), **environment)
 
 

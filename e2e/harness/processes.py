@@ -84,28 +84,28 @@ class Processes:
         files = sorted(self._pids.glob("*"), key=lambda file: -file.stat().st_mtime_ns)
         return [file.name for file in files if self.pid(file.name)]
 
-    def wait_for(self, name, check, seconds=60):
+    def wait_for(self, name, check, seconds=60, pause=0.2):
         def up():
             if not self.pid(name):
                 raise HarnessError(f"{name} ended:\n{self.log(name).read_text()[-2000:]}")
             return check()
 
-        wait_until(up, f"{name}; see {self.log(name)}", seconds)
+        wait_until(up, f"{name}; see {self.log(name)}", seconds, pause)
 
-    def stop(self, name, first_signal=signal.SIGTERM):
+    def stop(self, name, first_signal=signal.SIGTERM, seconds=_STOP_SECONDS):
         for signal_number in first_signal, signal.SIGKILL:
             if pid := self.pid(name):
                 with contextlib.suppress(ProcessLookupError, HarnessError):
                     os.killpg(pid, signal_number)
-                    wait_until(lambda: not self.pid(name), name, _STOP_SECONDS, 0.05)
+                    wait_until(lambda: not self.pid(name), name, seconds, 0.05)
         (self._pids / name).unlink(missing_ok=True)
 
     def send(self, name, signal_number):
         os.kill(self.pid(name), signal_number)
 
-    def stop_all(self):
+    def stop_all(self, first_signal=signal.SIGTERM):
         for name in self.running():
-            self.stop(name)
+            self.stop(name, first_signal)
 
     def pid(self, name):
         try:

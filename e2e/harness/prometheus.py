@@ -21,8 +21,8 @@ def counter(metric, rate, start=-3600, end=1800, **labels):
 
 
 class Prometheus:
-    def __init__(self, folder, series=(), targets=(), prefix="", web=None):
-        self._folder, self._processes = folder, Processes(folder)
+    def __init__(self, folder, series=(), targets=(), prefix="", web=None, enter=()):
+        self._folder, self._processes, self._enter = folder, Processes(folder), enter
         (self.port,), self._starts = free_ports(1), 0
         scheme = "https" if web and "tls_server_config" in web else "http"
         self.url = f"{scheme}://127.0.0.1:{self.port}{prefix}"
@@ -41,6 +41,7 @@ class Prometheus:
     def __enter__(self):
         self._processes.start(
             "prometheus",
+            *self._enter,
             "prometheus",
             f"--config.file={self._folder / 'prometheus.yml'}",
             f"--web.config.file={self._folder / 'web.yml'}",

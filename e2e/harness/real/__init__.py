@@ -1,0 +1,1 @@
+"""Real nodes on one machine: containerd, a kubelet and kube-proxy in namespaces. Needs root."""

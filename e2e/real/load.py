@@ -1,0 +1,71 @@
+"""A client that sends a bounded number of requests, and what became of them."""
+
+import json
+from collections import Counter
+
+from e2e.harness import tools
+from e2e.harness.processes import wait_until
+
+_PROCESS = "load"
+_WARM_UP = 20
+
+
+class Load:
+    """It sends for the length of a `with` block, or until it has sent them all."""
+
+    def __init__(self, cluster, node, address, rate=100, requests=100_000, keep_alive=False):
+        self._cluster, self._log = cluster, cluster.processes.log(_PROCESS)
+        program = *cluster.network.enter(node), tools.built("shop")["shop"], "load"
+        self._client = *program, f"-host={address}", f"-rate={rate}", f"-keep-alive={keep_alive}"
+        self._requests, self.outcomes = requests, []
+
+    def __enter__(self):
+        # Until every node's kube-proxy knows the new Services, requests fail without any move.
+        wait_until(self._warms_up, "the application to answer")
+        self._start(self._requests)
+        return self
+
+    def __exit__(self, *_):
+        self._cluster.processes.stop(_PROCESS, seconds=15)
+        self.outcomes = self._read()
+
+    def answered(self):
+        """So far, whether well or badly."""
+        return self._log.read_bytes().count(b"\n")
+
+    def wait_for_all(self):
+        wait_until(lambda: not self._cluster.processes.pid(_PROCESS), "the client", seconds=620)
+
+    @property
+    def failures(self):
+        return [f"{each['at']} {each['error']}" for each in self.outcomes if "error" in each]
+
+    @property
+    def milliseconds(self):
+        return [each["ms"] for each in self.outcomes if "answer" in each]
+
+    def calls(self):
+        """Pairs of caller and callee, each with its `service`, `pod`, `node` and `zone`."""
+        zones = self._cluster.layout["zones"]
+        waiting = [each["answer"] for each in self.outcomes if "answer" in each]
+        while waiting:
+            caller = waiting.pop()
+            for callee in caller.get("calls", ()):
+                waiting.append(callee)
+                yield tuple(end | {"zone": zones[end["node"]]} for end in (caller, callee))
+
+    def served_by_pod(self):
+        first = Counter(each["answer"]["pod"] for each in self.outcomes if "answer" in each)
+        return first + Counter(callee["pod"] for _, callee in self.calls())
+
+    def _warms_up(self):
+        self._start(_WARM_UP)
+        self.wait_for_all()
+        return sum("answer" in each for each in self._read()) == _WARM_UP
+
+    def _start(self, requests):
+        self._log.unlink(missing_ok=True)
+        self._cluster.processes.start(_PROCESS, *self._client, f"-requests={requests}")
+
+    def _read(self):
+        return [json.loads(line) for line in self._log.read_text().splitlines()]
