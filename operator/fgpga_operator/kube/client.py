@@ -1,41 +1,35 @@
-"""A small client for raw JSON, over the official client's authentication and transport."""
+"""Requests to the API server, as plain JSON.
 
-import asyncio
+The `kubernetes` package does the authentication, the transport and the retries of throttled reads.
+This adds paging, watches, one error type, and writes that only the leader may make. It leaves out
+the package's typed models, because each object is read into a small record of our own anyway.
+"""
+
 import copy
 import json
-import os
 import time
 from collections.abc import AsyncIterator, Callable, Iterator, Mapping
 from contextlib import asynccontextmanager, contextmanager
-from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.request import getproxies
 
 import aiohttp
-import yaml
-from kubernetes.aio import config
 from kubernetes.aio.client.api_client import ApiClient
 from kubernetes.aio.client.configuration import Configuration
+from kubernetes.aio.client.exceptions import ApiException
+from kubernetes.aio.utils import retry_after_backoff, retry_after_seconds
 
-# Parsing a page holds the interpreter's lock, and so holds up the webhook.
+from fgpga_operator.kube.credentials import load_credentials
+from fgpga_operator.kube.errors import ApiError as ApiError
+
+# Small, because parsing a page holds the GIL, and so holds up the webhook.
 _PAGE_SIZE = 200
 _TIMEOUT_SECONDS = 30.0
 _WATCH_SECONDS = 60
-_THROTTLED_TRIES = 4
-_LONGEST_THROTTLE_SECONDS = 60
-
-
-class ApiError(Exception):
-    """`status` is the HTTP status, or 0 if there was no answer."""
-
-    def __init__(self, message: str, status: int = 0, retry_after: float = 0.0) -> None:
-        super().__init__(message)
-        self.status, self.retry_after = status, retry_after
-
-    @property
-    def is_race(self) -> bool:
-        """The object has changed or gone since it was read."""
-        return self.status in (404, 409)
+# JSON's escapes can make an object six times the 1.5 MiB that etcd allows it.
+_LONGEST_EVENT_BYTES = 64 << 20
+_READ_RETRIES = 3
+_LONGEST_THROTTLE_SECONDS = 60.0
 
 
 class Page(NamedTuple):
@@ -61,7 +55,7 @@ class Api:
         return view
 
     async def renew_credentials(self) -> None:
-        await _configure(self.configuration, self._context)
+        await load_credentials(self.configuration, self._context)
 
     async def get(self, path: str, **query: str) -> Any:
         return await self._request("GET", path, query)
@@ -83,14 +77,14 @@ class Api:
             "allowWatchBookmarks": "true",
             "timeoutSeconds": str(_WATCH_SECONDS),
         }
-        # A kind that does not change may get no bookmark, so only the end shows a live connection.
+        # A quiet kind may get no bookmarks. Only the server's own timeout shows that it is there.
         limits = aiohttp.ClientTimeout(_WATCH_SECONDS + _TIMEOUT_SECONDS, sock_connect=10)
         with self._unreachable_as_error():
             response = await self._send("GET", path, query, limits=limits)
             async with response:
                 if response.status >= 300:
                     await _parse("GET", path, response)
-                async for line in _lines(response):
+                while line := await response.content.readline(max_line_length=_LONGEST_EVENT_BYTES):
                     event = json.loads(line)
                     if event["type"] == "ERROR":
                         status = event["object"]
@@ -118,16 +112,10 @@ class Api:
         self, method: str, path: str, query: Mapping[str, str], *content: Any
     ) -> Any:
         with self._unreachable_as_error():
-            for tries_left in reversed(range(_THROTTLED_TRIES)):
-                response = await self._send(method, path, query, *content)
-                if tries_left == _THROTTLED_TRIES - 1 and response.status == 401:
-                    response.release()
-                    continue
-                # A write was decided on state that goes stale, so its caller decides again.
-                if not (tries_left and method == "GET" and response.status == 429):
-                    break
+            response = await self._send(method, path, query, *content)
+            if response.status == 401:  # the credentials have been renewed since
                 response.release()
-                await asyncio.sleep(_retry_after(response) or 1)
+                response = await self._send(method, path, query, *content)
             return await _parse(method, path, response)
 
     async def _send(
@@ -149,7 +137,11 @@ class Api:
         )
         if method != "GET" and not self._may_write():
             raise ApiError("this replica no longer leads", 409)
-        reply = await self._client.call_api(*request, _request_timeout=limits)
+        try:
+            reply = await self._client.call_api(*request, _request_timeout=limits)
+        except ApiException as error:  # a read that is still throttled after its retries
+            self.answered_at = time.monotonic()
+            raise _refusal(method, path, error, error.reason) from None
         response: aiohttp.ClientResponse = reply.response
         self.answered_at = time.monotonic()
         if response.status == 401:
@@ -173,31 +165,22 @@ async def _parse(method: str, path: str, response: aiohttp.ClientResponse) -> An
     if response.status < 300 and isinstance(reply, dict):
         return reply
     cause = reply.get("message", "") if isinstance(reply, dict) else response.reason
-    raise ApiError(
-        f"{method} {path} got {response.status}: {cause}", response.status, _retry_after(response)
-    )
+    raise _refusal(method, path, response, cause)
 
 
-async def _lines(response: aiohttp.ClientResponse) -> AsyncIterator[bytes]:
-    """aiohttp limits a line's length, and JSON's escapes can make an object six times its size."""
-    begun: list[bytes] = []
-    async for chunk in response.content.iter_any():
-        *ends, rest = chunk.split(b"\n")
-        for end in ends:
-            yield b"".join((*begun, end))
-            begun = []
-        begun.append(rest)
-
-
-def _retry_after(response: aiohttp.ClientResponse) -> float:
-    wait = response.headers.get("Retry-After", "")
-    return min(float(wait), _LONGEST_THROTTLE_SECONDS) if wait.isdecimal() else 0.0
+def _refusal(method: str, path: str, answer: Any, cause: object) -> ApiError:
+    wait = min(retry_after_seconds(answer) or 0.0, _LONGEST_THROTTLE_SECONDS)
+    return ApiError(f"{method} {path} got {answer.status}: {cause}", answer.status, wait)
 
 
 @asynccontextmanager
 async def connect(context: str | None = None) -> AsyncIterator[Api]:
     configuration = Configuration()
-    namespace = await _configure(configuration, context)
+    namespace = await load_credentials(configuration, context)
+    # Only reads are retried: a write was decided on state that may be stale by then.
+    configuration.client_go_retries = True
+    backoff: Any = retry_after_backoff(_READ_RETRIES)  # the package leaves the setting untyped
+    configuration.client_go_retry_backoff = backoff
     # Looking for a proxy anew would take a third of each request's time.
     configuration.client_session_kwargs = {"trust_env": bool(getproxies().keys() - {"no"})}
     try:
@@ -207,26 +190,3 @@ async def connect(context: str | None = None) -> AsyncIterator[Api]:
     client.user_agent = "fgpga"
     async with client:
         yield Api(client, namespace, context)
-
-
-async def _configure(configuration: Configuration, context: str | None) -> str:
-    """From a kubeconfig, as kubectl would, or else the pod's. Returns the default namespace."""
-    kubeconfig = os.environ.get("KUBECONFIG") or _home_kubeconfig()
-    try:
-        if not kubeconfig:
-            config.load_incluster_config(configuration)
-            return "default"
-        loader = await config.load_kube_config(
-            kubeconfig, context, configuration, persist_config=False
-        )
-        return str(loader.current_context["context"].get("namespace") or "default")
-    except Exception as error:  # the loaders let YAML, file, TLS and key errors through
-        where = f"cannot use {kubeconfig}" if kubeconfig else "no kubeconfig, and not in a pod"
-        # A YAML error quotes its line, which may hold a token.
-        cause = "it is not valid YAML" if isinstance(error, yaml.YAMLError) else error
-        raise ApiError(f"{where}: {cause}") from None
-
-
-def _home_kubeconfig() -> str | None:
-    path = Path(os.environ.get("HOME", "/"), ".kube", "config")
-    return str(path) if os.access(path, os.F_OK) else None
