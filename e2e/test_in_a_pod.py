@@ -21,8 +21,8 @@ ln -s "$0" /var/run/secrets/kubernetes.io/serviceaccount && exec "$@"
 WITH_SHORT_LOGINS = """
 import datetime
 from fgpga_operator.cli.main import main
-from fgpga_operator.controller import watches
-watches._LOGIN_LASTS = datetime.timedelta(seconds=2)
+from fgpga_operator.controller import handlers
+handlers._LOGIN_LASTS = datetime.timedelta(seconds=2)
 main()
 """
 

@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 
 from e2e import sources
 from e2e.harness.prometheus import Prometheus, counter
-from fgpga_operator.cli.main import app as command
+from fgpga_operator.cli.app import app as command
 from fgpga_operator.inputs import prometheus
 from tests.objects import graph, node, pod, service, workload
 

@@ -17,11 +17,11 @@ _LAUNCHER = """
 import pathlib, sys, time
 import fgpga
 from fgpga_operator.cli.main import main
-from fgpga_operator.controller import searches
+from fgpga_operator.controller.solving import threads
 from fgpga_operator.inputs import watches
 
 order, solve = pathlib.Path(sys.argv.pop(1)), fgpga.solve
-searches._OVERRUN_SECONDS, watches._DEAD_SECONDS = 2, int(sys.argv.pop(1))
+threads.OVERRUN_SECONDS, watches._DEAD_SECONDS = 2, int(sys.argv.pop(1))
 
 def unreliable(*arguments, **options):
     if order.exists() and order.read_text() == "crash":

@@ -4,7 +4,7 @@ import pytest
 import yaml
 from typer.testing import CliRunner
 
-from fgpga_operator.cli.main import app
+from fgpga_operator.cli.app import app
 
 
 @pytest.fixture(scope="session")

@@ -35,7 +35,7 @@ def test_exit_codes(fgpga, write, tmp_path):
 
 
 def test_the_command_starts_without_numba_or_kubernetes():
-    script = "import sys, fgpga_operator.cli.main; print(*sys.modules)"
+    script = "import sys, fgpga_operator.cli.app; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )

@@ -5,7 +5,6 @@ import logging
 import time
 from collections.abc import Iterable
 
-from prometheus_client import CollectorRegistry
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
@@ -13,7 +12,7 @@ from fgpga_operator.agents.peers import ROUND_TRIP_METRIC, Agent, AgentDirectory
 from fgpga_operator.agents.round_trip import time_handshake
 from fgpga_operator.agents.sampling import SAMPLES_PER_ROUND, Sampler
 from fgpga_operator.kube.client import ApiError, connect
-from fgpga_operator.kube.serving import serve
+from fgpga_operator.kube.serving import Endpoints
 
 _log = logging.getLogger(__name__)
 
@@ -37,10 +36,10 @@ class Figures(Collector):
 
 
 async def run_agent(
-    node: str, directory: AgentDirectory, address: str | None, interval: float
+    node: str, directory: AgentDirectory, interval: float, endpoints: Endpoints
 ) -> None:
-    sampler, registry = Sampler(node), CollectorRegistry()
-    registry.register(Figures(sampler))
+    sampler = Sampler(node)
+    endpoints.registry.register(Figures(sampler))
     limit = asyncio.Semaphore(_PEERS_AT_ONCE)
 
     async def measure(peer: Agent) -> None:
@@ -49,7 +48,8 @@ async def run_agent(
                 sampler.add(peer.node, await time_handshake(peer.address, peer.port))
 
     agents: dict[str, Agent] = {}
-    async with connect() as api, serve(address, directory.port, registry, lambda: True):
+    async with connect() as api:
+        endpoints.is_ready = lambda: True
         _log.info("Measuring round trips from node %s every %g s", node, interval)
         rounds = next_list = 0
         while True:

@@ -1,15 +1,15 @@
 """`fgpga operator` and `fgpga probe`: what the chart runs."""
 
-import logging
 import secrets
 import socket
-from collections.abc import Coroutine
-from typing import Annotated, Any
+from functools import partial
+from typing import Annotated
 
 import typer
 
 from fgpga_operator.cli import options
 from fgpga_operator.cli.exits import Exit, fail
+from fgpga_operator.cli.startup import Daemon, run_daemon
 
 Address = Annotated[str | None, typer.Option(help="The address to listen on. Default: all.")]
 Namespace = Annotated[
@@ -77,40 +77,47 @@ def operator(
     verbose: Verbose = False,
 ) -> None:
     """Run the operator against the current cluster."""
-    from fgpga_operator.agents.peers import AgentDirectory
-    from fgpga_operator.api.names import SYSTEM_NAMESPACES
-    from fgpga_operator.controller.main import run_operator
-    from fgpga_operator.controller.measuring import Measurements
-    from fgpga_operator.controller.settings import Settings, Webhook
-
     if goldpinger and not prometheus:
         fail(Exit.BAD_INPUT, "--goldpinger needs --prometheus")
-    measurements = Measurements(
-        namespace=namespace,
-        probes=AgentDirectory(namespace, probe_selector, probe_port) if probe_selector else None,
-        goldpinger=goldpinger,
-        network_topology=network_topology,
-        latency_interval=probe_interval,
-        prometheus=options.prometheus(
-            prometheus, prometheus_credentials, prometheus_tenant, prometheus_label
-        ),
-        traffic_interval=traffic_interval,
-        allow_custom_queries=allow_custom_queries,
-        metrics_api=metrics_api,
+    source = options.prometheus(
+        prometheus, prometheus_credentials, prometheus_tenant, prometheus_label
     )
-    settings = Settings(
-        address=address,
-        port=port,
-        namespace=namespace,
-        identity=identity or f"{socket.gethostname()}-{secrets.token_hex(4)}",
-        watched_namespaces=frozenset(watch_namespace or ()),
-        replan_interval=replan_interval,
-        measurements=measurements,
-        webhook=Webhook(webhook, webhook_port, self_signed) if webhook else None,
-        ungated_namespaces=SYSTEM_NAMESPACES.union([namespace], ungated_namespace or ()),
-        most_moves=max_concurrent_moves,
-    )
-    _run(run_operator(settings), verbose)
+
+    def load() -> Daemon:
+        from fgpga_operator.agents.peers import AgentDirectory
+        from fgpga_operator.api.names import SYSTEM_NAMESPACES
+        from fgpga_operator.controller.main import run_operator
+        from fgpga_operator.controller.measuring import Measurements
+        from fgpga_operator.controller.settings import Settings, Webhook
+
+        measurements = Measurements(
+            namespace=namespace,
+            probes=AgentDirectory(namespace, probe_selector, probe_port)
+            if probe_selector
+            else None,
+            goldpinger=goldpinger,
+            network_topology=network_topology,
+            latency_interval=probe_interval,
+            prometheus=source,
+            traffic_interval=traffic_interval,
+            allow_custom_queries=allow_custom_queries,
+            metrics_api=metrics_api,
+        )
+        settings = Settings(
+            address=address,
+            port=port,
+            namespace=namespace,
+            identity=identity or f"{socket.gethostname()}-{secrets.token_hex(4)}",
+            watched_namespaces=frozenset(watch_namespace or ()),
+            replan_interval=replan_interval,
+            measurements=measurements,
+            webhook=Webhook(webhook, webhook_port, self_signed) if webhook else None,
+            ungated_namespaces=SYSTEM_NAMESPACES.union([namespace], ungated_namespace or ()),
+            most_moves=max_concurrent_moves,
+        )
+        return partial(run_operator, settings)
+
+    run_daemon(load, address, port, verbose)
 
 
 def probe(
@@ -123,26 +130,12 @@ def probe(
     verbose: Verbose = False,
 ) -> None:
     """Run the latency agent of one node."""
-    from fgpga_operator.agents.agent import run_agent
-    from fgpga_operator.agents.peers import AgentDirectory
 
-    directory = AgentDirectory(namespace, probe_selector, probe_port)
-    _run(run_agent(node, directory, address, probe_interval), verbose)
+    def load() -> Daemon:
+        from fgpga_operator.agents.agent import run_agent
+        from fgpga_operator.agents.peers import AgentDirectory
 
+        directory = AgentDirectory(namespace, probe_selector, probe_port)
+        return partial(run_agent, node, directory, probe_interval)
 
-def _run(daemon: Coroutine[Any, Any, None], verbose: bool) -> None:
-    import asyncio
-    import contextlib
-    import signal
-
-    from fgpga_operator.kube.client import ApiError
-
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s", force=True)
-    logging.getLogger("fgpga_operator").setLevel(logging.DEBUG if verbose else logging.INFO)
-    # A container's first process ignores SIGTERM unless it has a handler.
-    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
-    try:
-        with contextlib.suppress(KeyboardInterrupt):
-            asyncio.run(daemon)
-    except (ApiError, OSError) as error:
-        fail(Exit.BAD_INPUT, str(error))
+    run_daemon(load, address, probe_port, verbose)

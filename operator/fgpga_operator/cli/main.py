@@ -1,53 +1,39 @@
-"""The command's entry point."""
+"""The entry point. It imports nothing slow before the daemons' signal handlers are set.
 
-import logging
+A container's process 1 ignores SIGTERM unless it has a handler. These handlers exit at once, which
+is safe for the probe at any time, and for the operator until it may hold the Lease. From then on
+Kopf's handlers replace them, and shut the operator down in order.
+"""
+
+import atexit
 import os
+import signal
 import sys
-from typing import Annotated
+from typing import NoReturn
 
-import typer
-
-from fgpga_operator.cli.daemons import operator, probe
-from fgpga_operator.cli.discover import discover
-from fgpga_operator.cli.doctor import doctor
-from fgpga_operator.cli.exits import Complaints, Exit, complain
-from fgpga_operator.cli.explain import explain
-from fgpga_operator.cli.plan import plan
-from fgpga_operator.cli.release import release
-from fgpga_operator.cli.solve import generate, solve
-
-app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for _command in plan, explain, discover, doctor, release, solve, generate, operator, probe:
-    app.command()(_command)
-
-
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        from importlib.metadata import version
-
-        print(f"fgpga {version('fgpga')}")
-        raise typer.Exit
-
-
-@app.callback()
-def _root(
-    _version: Annotated[
-        bool,
-        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
-    """Puts Kubernetes services that talk to each other close together."""
-    logging.basicConfig(handlers=[Complaints()], force=True)
-    logging.getLogger("fgpga").setLevel(logging.INFO)
+_DAEMONS = ["operator"], ["probe"]
 
 
 def main() -> None:
+    is_daemon = sys.argv[1:2] in _DAEMONS
+    if is_daemon:
+        for number in signal.SIGTERM, signal.SIGINT:
+            signal.signal(number, lambda *_: _exit_now(0))
+
+    from fgpga_operator.cli.app import run
+
     try:
-        app()
-    except BrokenPipeError:
-        os._exit(0)  # the reader, such as head, has what it wanted
-    except Exception as error:
-        if os.environ.get("FGPGA_TRACEBACK"):
-            raise
-        complain(f"internal error: {error!r}. Set FGPGA_TRACEBACK=1 for details to report.")
-        sys.exit(Exit.INTERNAL_ERROR)
+        run()
+    except SystemExit as end:
+        if is_daemon:
+            _exit_now(int(end.code or 0))
+        raise
+
+
+def _exit_now(code: int) -> NoReturn:
+    """Python's own exit waits for threads, and one may be compiling or running the solver."""
+    try:
+        atexit._run_exitfuncs()  # flushes the log, and deletes temporary copies of credentials
+        sys.stdout.flush()
+    finally:
+        os._exit(code)

@@ -18,12 +18,7 @@ class BackgroundTasks:
         self._tasks.append(asyncio.create_task(work, name=name))
 
     def every(self, interval: Callable[[], float], work: Callable[[], Awaitable[None]]) -> None:
-        async def repeat() -> None:
-            while True:
-                await asyncio.sleep(interval())
-                await attempt(work)
-
-        self.spawn(work.__name__, repeat())
+        self.spawn(work.__name__, repeat(interval, work))
 
     def dead(self) -> list[str]:
         ended = (task for task in self._tasks if task.done() and not task.cancelled())
@@ -34,7 +29,14 @@ class BackgroundTasks:
             task.cancel()
 
 
+async def repeat(interval: Callable[[], float], work: Callable[[], Awaitable[None]]) -> None:
+    while True:
+        await asyncio.sleep(interval())
+        await attempt(work)
+
+
 async def attempt(work: Callable[[], Awaitable[None]]) -> None:
+    """A failure is logged, not raised."""
     try:
         await work()
     except Exception as error:

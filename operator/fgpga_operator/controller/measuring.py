@@ -30,6 +30,8 @@ _log = logging.getLogger(__name__)
 _QUERIES_AT_ONCE = 4
 # Each graph is planned again when the figures change, so on a large cluster that must be rare.
 _QUIET_SECONDS_PER_NODE = 0.3
+# Reading slows down there too, to stay within a few per cent of a core.
+_READING_SECONDS_PER_NODE = 0.1
 
 
 @dataclass(frozen=True)
@@ -93,8 +95,15 @@ class LatencyReader:
         self.heard_share: float | None = None
         """Of the ready nodes, in the latest reading. None where there is nothing to measure."""
 
+    def interval(self) -> float:
+        paced = _READING_SECONDS_PER_NODE * len(self._observer.snapshot().nodes)
+        return max(self._measurements.latency_interval, paced)
+
     async def restore(self) -> None:
-        """Or a restart would plan on the defaults, and then move pods again."""
+        """Starts from the round trips that the last leader stored.
+
+        Planning on estimates until they are measured again would move pods away and back.
+        """
         if self._measurements.measure_latency:
             try:
                 self._stored = published.from_config_map(await self._api.get(self._path))
@@ -117,7 +126,10 @@ class LatencyReader:
         is_measured = self._measurements.measure_latency and len(ready) > 1
         self.heard_share = len(heard & ready) / len(ready) if is_measured else None
         now = time.monotonic()
-        await asyncio.to_thread(self._table.update, reading, now, snapshot.nodes)
+        # The thread gets a copy, because it runs on if this replica stops leading meanwhile.
+        table = self._table.copy()
+        await asyncio.to_thread(table.update, reading, now, snapshot.nodes)
+        self._table = table
         is_due = now - self._released_at >= _QUIET_SECONDS_PER_NODE * len(snapshot.nodes)
         if self._table.latency is self.latency or not is_due:
             return False
@@ -125,6 +137,7 @@ class LatencyReader:
         return True
 
     async def publish(self) -> None:
+        """Stores the figures for the next leader and for `fgpga plan`."""
         latency = self.latency
         if latency is not self._stored and not latency.equals(self._stored):
             await self._api.patch(
@@ -162,6 +175,7 @@ class UsageReader:
 
 
 def _basis(record: Record | None) -> tuple[str, str] | None:
+    """What a graph's reading depends on, or None if the record needs no reading."""
     if isinstance(record, Graph) and record.spec and record.spec.traffic_source:
         return record.uid, record.spec.traffic_basis
     return None

@@ -1,4 +1,8 @@
-"""Gives each graph a task of its own, so that one slow or failing graph holds up no other."""
+"""A work queue with a task for each graph, so that one slow or failing graph holds up no other.
+
+A graph is never worked on twice at once. Wake-ups that arrive together are merged, one that arrives
+during the work causes another run, and work that fails is retried with exponential backoff.
+"""
 
 import asyncio
 import contextlib
@@ -13,12 +17,13 @@ _log = logging.getLogger(__name__)
 
 # Changes come in bursts: a rollout updates its Deployment several times in a row.
 _GATHER_SECONDS = 0.1
-_LONGEST_BACKOFF_SECONDS = 120.0
+_FIRST_BACKOFF_SECONDS, _LONGEST_BACKOFF_SECONDS = 0.5, 120.0
 
 
 class GraphQueue:
-    """`work` returns the seconds until it wants to run again, or None if it has no more to do.
+    """`work` returns the seconds until it wants to run again, which may be infinite.
 
+    If it returns None the graph is forgotten, and `wake_all` no longer includes it.
     A queue starts suspended, and remembers which graphs were woken meanwhile.
     """
 
@@ -42,10 +47,10 @@ class GraphQueue:
         for key in self._alarms:
             self.wake(key)
 
-    async def rest_of(self, key: GraphKey, patience: float) -> None:
-        """Waits until there is no more to do for a graph, or for so many seconds."""
+    async def wait_until_done(self, key: GraphKey, seconds: float) -> None:
+        """Waits until the graph's work has returned None, for `seconds` at most."""
         if task := self._tasks.get(key):
-            await asyncio.wait([task], timeout=patience)
+            await asyncio.wait([task], timeout=seconds)
 
     def resume(self) -> None:
         self._is_running = True
@@ -59,7 +64,7 @@ class GraphQueue:
         await asyncio.gather(*tasks, return_exceptions=True)
 
     async def _serve(self, key: GraphKey, alarm: asyncio.Event) -> None:
-        backoff = 0.25
+        backoff = _FIRST_BACKOFF_SECONDS
         delay: float | None = 0.0
         while delay is not None or alarm.is_set():
             with contextlib.suppress(TimeoutError):
@@ -68,9 +73,9 @@ class GraphQueue:
             await asyncio.sleep(self._gather_seconds)
             alarm.clear()
             try:
-                delay, backoff = await self._work(key), 0.25
+                delay, backoff = await self._work(key), _FIRST_BACKOFF_SECONDS
             except Exception as error:
-                delay = backoff = min(2 * backoff, _LONGEST_BACKOFF_SECONDS)
+                delay, backoff = backoff, min(2 * backoff, _LONGEST_BACKOFF_SECONDS)
                 traceback = not isinstance(error, ApiError)
                 _log.error("%s: retrying in %g s: %s", key, delay, error, exc_info=traceback)
                 if isinstance(error, ApiError):

@@ -1,4 +1,10 @@
-"""One pass over one graph: observe, search, recheck, write."""
+"""One pass over one graph: observe, search, recheck, write.
+
+A pass first decides on what the watches have seen, and most passes end there with nothing to write.
+Otherwise it lists what the decision rests on afresh, because a watch may lag, and decides again
+with the same search result. Only that second decision is written. Second decisions are made one at
+a time, each seeing what the earlier ones reserve, and their writes then run side by side.
+"""
 
 import asyncio
 import logging
@@ -17,9 +23,10 @@ from fgpga_operator.controller.decision import (
     decide_without_plan,
     without_webhook,
 )
+from fgpga_operator.controller.gate import Gate
 from fgpga_operator.controller.pod_warnings import PodWarnings
-from fgpga_operator.controller.searches import Searches
-from fgpga_operator.controller.webhook.registration import Registration
+from fgpga_operator.controller.reservations import Reservations
+from fgpga_operator.controller.solving.searches import Searches
 from fgpga_operator.controller.writer import Writer
 from fgpga_operator.inputs.cluster import ClusterObserver
 from fgpga_operator.kube.client import ApiError
@@ -35,8 +42,12 @@ from fgpga_operator.planning.proposal import NoSearch, Outdated, SearchResult
 _log = logging.getLogger(__name__)
 
 _Result = TypeVar("_Result")
-_RETRY_AFTER_RACE_SECONDS = 0.3
+_FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS = 0.1, 10.0
 _MOVE_POLL_SECONDS = 2.0
+
+
+class _OvertakenError(Exception):
+    """The cluster has changed so much during a pass that the pass must start again."""
 
 
 class Reconciler:
@@ -46,78 +57,93 @@ class Reconciler:
         searches: Searches,
         writer: Writer,
         warnings: PodWarnings,
-        registration: Registration | None,
-        gate_is_clear: Callable[[GraphKey], Awaitable[None]],
+        gate: Gate,
+        wait_for_gated_pods: Callable[[GraphKey], Awaitable[None]],
     ) -> None:
         self._observer, self._searches, self._writer = observer, searches, writer
-        self._warnings, self._registration = warnings, registration
-        self._gate_is_clear = gate_is_clear
-        # Decisions are stored one at a time, so that each sees what the others reserve.
-        self._adopting = asyncio.Lock()
-        # Threads that plan share one interpreter, so more of them would only slow the webhook.
+        self._warnings, self._gate = warnings, gate
+        self._wait_for_gated_pods = wait_for_gated_pods
+        self._deciding, self._reservations = asyncio.Lock(), Reservations()
+        self._next_retry: dict[GraphKey, float] = {}
+        # Planning holds the GIL, so more threads than one would only slow the webhook.
         self._thinking = asyncio.Semaphore(1)
 
     async def reconcile(self, key: GraphKey) -> float | None:
         """Returns the seconds until the graph needs another look, or None if it is gone."""
         try:
             delay = await self._pass(key)
-            return None if delay is None else min(delay, self._searches.due_in(key))
+        except _OvertakenError:
+            return self._retry(key)
         except ApiError as error:
             if error.is_race:
-                return _RETRY_AFTER_RACE_SECONDS
+                return self._retry(key)
             await self._report_error(key, "api", str(error))
             raise
         except Exception:
             await self._report_error(key, "internal", "an internal error; the log has it")
             raise
+        self._next_retry.pop(key, None)
+        return None if delay is None else min(delay, self._searches.take_postponement(key))
+
+    def _retry(self, key: GraphKey) -> float:
+        """Doubles while passes keep being overtaken, so that no cause can make one spin."""
+        delay = self._next_retry.get(key, _FIRST_RETRY_SECONDS)
+        self._next_retry[key] = min(2 * delay, _LONGEST_RETRY_SECONDS)
+        return delay
+
+    def _snapshot(self) -> Snapshot:
+        return self._reservations.added_to(self._observer.snapshot())
 
     async def _pass(self, key: GraphKey) -> float | None:
-        await self._gate_is_clear(key)
+        await self._wait_for_gated_pods(key)
         await self._sweep(key)
         await self._warnings.refresh(self._observer.snapshot(), key)
-        snapshot = self._observer.snapshot()
+        snapshot = self._snapshot()
         graph = snapshot.graphs.get(key)
         if graph is None:
             self._writer.forget(key)
             self._searches.forget(key)
             return None
         found, decision = await self._first_look(snapshot, graph)
-        if isinstance(decision, Decision) and not _writes(graph, decision):
+        if decision is Outdated.RESULT:
+            raise _OvertakenError
+        if not _writes(graph, decision):
             await self._writer.store(snapshot, graph, decision)
             return _delay(decision)
 
-        # The watches may lag, so nothing is written before what it rests on is read afresh.
-        targets = _targets(decision)
-        step = decision.step if isinstance(decision, Decision) else None
-        if self._registration and step and (targets or step.deletion_costs):
-            await self._registration.look()
-        webhook_answers = None
-        if isinstance(decision, Decision) and begins_a_move(graph, decision):
-            webhook_answers = await self._webhook_answers(snapshot, key)
-        await self._observer.reread(key, _namespaces(snapshot, graph), targets)
-        async with self._adopting:
-            snapshot = self._observer.snapshot()
-            fresh = snapshot.graphs.get(key)
-            if fresh is None or (fresh.uid, fresh.generation) != (graph.uid, graph.generation):
-                return _RETRY_AFTER_RACE_SECONDS
-            decision = await self._think(decide, snapshot, fresh, found)
-            if decision is Outdated.RESULT or not _targets(decision) <= targets:
-                return 0.0
-            if begins_a_move(fresh, decision) and not webhook_answers:
-                if webhook_answers is None:
-                    return 0.0
-                decision = await self._think(without_webhook, snapshot, fresh, decision)
-            graph = await self._writer.store(snapshot, fresh, decision)
-        if decision.step and decision.step.actions:
-            return await self._writer.act(snapshot, graph, decision.step)
+        snapshot, graph, decision = await self._second_look(snapshot, graph, found, decision)
+        # Nothing is awaited in between, so the next graph's decision sees this reservation.
+        with self._reservations.holding(key, decision):
+            graph = await self._writer.store(snapshot, graph, decision)
+            if decision.step and decision.step.actions:
+                return await self._writer.act(snapshot, graph, decision.step)
         return _delay(decision)
 
-    async def _webhook_answers(self, snapshot: Snapshot, key: GraphKey) -> bool:
-        if key.namespace in snapshot.installation.ungated_namespaces:
-            return True  # it is not called for this graph, though it is for pods elsewhere
-        return self._registration is not None and await self._registration.is_reached(key)
+    async def _second_look(
+        self, snapshot: Snapshot, graph: Graph, found: SearchResult | NoSearch, first: Decision
+    ) -> tuple[Snapshot, Graph, Decision]:
+        key, targets = graph.key, _targets(first)
+        if first.step and (targets or first.step.deletion_costs):
+            await self._gate.look()
+        is_webhook_tested = begins_a_move(graph, first)
+        webhook_answers = is_webhook_tested and await self._gate.answers_for(key)
+        await self._observer.reread(key, _namespaces(snapshot, graph), targets)
+        async with self._deciding:
+            snapshot = self._snapshot()
+            fresh = snapshot.graphs.get(key)
+            if fresh is None or (fresh.uid, fresh.generation) != (graph.uid, graph.generation):
+                raise _OvertakenError
+            decision = await self._think(decide, snapshot, fresh, found)
+            if decision is Outdated.RESULT or not _targets(decision) <= targets:
+                raise _OvertakenError
+            if begins_a_move(fresh, decision) and not webhook_answers:
+                if not is_webhook_tested:
+                    raise _OvertakenError
+                decision = await self._think(without_webhook, snapshot, fresh, decision)
+            return snapshot, fresh, decision
 
     async def _sweep(self, key: GraphKey) -> None:
+        """Undoes the changes to pods that no move or plan in status accounts for."""
         if namespaces := leftovers(self._observer.snapshot(), key).namespaces:
             snapshot = await self._observer.reread(key, namespaces)
             await self._writer.undo(key, leftovers(snapshot, key))
@@ -160,8 +186,9 @@ def _writes(graph: Graph, decision: Decision) -> bool:
     )
 
 
-def _targets(decision: Decision | Outdated) -> set[str]:
-    actions = decision.step.actions if isinstance(decision, Decision) and decision.step else ()
+def _targets(decision: Decision) -> set[str]:
+    """The nodes that it moves pods to."""
+    actions = decision.step.actions if decision.step else ()
     return {action.move.target for action in actions if isinstance(action, Orphan | Evict)}
 
 

@@ -3,13 +3,14 @@
 from collections import defaultdict
 
 from fgpga_operator.controller.queue import GraphQueue
-from fgpga_operator.controller.searches import Searches
+from fgpga_operator.controller.solving.searches import Searches
 from fgpga_operator.controller.webhook.roster import same_spec
 from fgpga_operator.model.graph import Graph
 from fgpga_operator.model.objects import (
     Budget,
     Claim,
     GraphKey,
+    NetworkPolicy,
     Pod,
     Service,
     Workload,
@@ -19,12 +20,13 @@ from fgpga_operator.model.snapshot import Record
 
 
 class Triggers:
-    """Other workloads' pods only change the room, which the periodic pass takes up."""
+    """Pods outside a graph wake nobody. They change only the free room, which can wait for the
+    periodic replan."""
 
     def __init__(self, queue: GraphQueue, searches: Searches) -> None:
         self._queue, self._searches = queue, searches
         self._interested: defaultdict[WorkloadKey | str, set[GraphKey]] = defaultdict(set)
-        """By workload, and by namespace."""
+        """The graphs that depend on each workload, and on each namespace."""
 
     def notice(self, before: Record | None, after: Record | None) -> None:
         if isinstance(graph := after or before, Graph):
@@ -37,7 +39,7 @@ class Triggers:
                     self._queue.wake(marker)
             elif isinstance(record, Workload):
                 self._wake(record.key)
-            elif isinstance(record, Service | Budget | Claim):
+            elif isinstance(record, Service | Budget | Claim | NetworkPolicy):
                 self._wake(record.namespace)
             else:
                 self._queue.wake_all()

@@ -1,4 +1,4 @@
-"""Serves metrics and health checks."""
+"""HTTP servers: metrics and health on the event loop, and the webhook on a thread of its own."""
 
 import asyncio
 import ssl
@@ -12,29 +12,38 @@ from prometheus_client import CollectorRegistry
 from prometheus_client.aiohttp import make_aiohttp_handler
 
 
-@asynccontextmanager
-async def serve(
-    address: str | None,
-    port: int,
-    registry: CollectorRegistry,
-    is_ready: Callable[[], bool],
-    faults: Callable[[], list[str]] = list,
-) -> AsyncIterator[None]:
-    """Without an address, listens on all of them, IPv4 and IPv6."""
+class Endpoints:
+    """They listen before the program has loaded, which then replaces these three attributes."""
 
-    async def alive(_: web.Request) -> web.Response:
-        found = faults()
+    def __init__(self) -> None:
+        self.registry = CollectorRegistry()
+        self.is_ready: Callable[[], bool] = lambda: False
+        self.faults: Callable[[], list[str]] = list
+        application = web.Application()
+        application.router.add_get("/metrics", self._metrics)
+        application.router.add_get("/healthz", self._alive)
+        application.router.add_get("/readyz", self._ready)
+        self._runner = _runner(application)
+
+    async def open(self, address: str | None, port: int) -> None:
+        """Without an address, listens on all of them, IPv4 and IPv6."""
+        await self._runner.setup()
+        await web.TCPSite(self._runner, address, port).start()
+
+    async def close(self) -> None:
+        await self._runner.cleanup()
+
+    async def _metrics(self, request: web.Request) -> web.StreamResponse:
+        return await make_aiohttp_handler(self.registry)(request)
+
+    async def _alive(self, _: web.Request) -> web.Response:
+        found = self.faults()
         return web.Response(status=500 if found else 200, text="\n".join(found or ["ok"]) + "\n")
 
-    async def ready(request: web.Request) -> web.Response:
-        return await alive(request) if is_ready() else web.Response(status=503, text="starting\n")
-
-    application = web.Application()
-    application.router.add_get("/metrics", make_aiohttp_handler(registry))
-    application.router.add_get("/healthz", alive)
-    application.router.add_get("/readyz", ready)
-    async with _listen(application, address, port):
-        yield
+    async def _ready(self, request: web.Request) -> web.Response:
+        if self.is_ready():
+            return await self._alive(request)
+        return web.Response(status=503, text="starting\n")
 
 
 @asynccontextmanager
@@ -45,12 +54,16 @@ async def listen_apart(
     started, stop = Future[None](), Future[None]()
 
     async def run() -> None:
+        runner = _runner(application)
         try:
-            async with _listen(application, address, port, tls):
-                started.set_result(None)
-                await asyncio.wrap_future(stop)
+            await runner.setup()
+            await web.TCPSite(runner, address, port, ssl_context=tls).start()
+            started.set_result(None)
+            await asyncio.wrap_future(stop)
         except OSError as error:
             started.set_exception(error)
+        finally:
+            await runner.cleanup()
 
     thread = threading.Thread(target=lambda: asyncio.run(run()), daemon=True)
     thread.start()
@@ -62,14 +75,5 @@ async def listen_apart(
         await asyncio.to_thread(thread.join)
 
 
-@asynccontextmanager
-async def _listen(
-    application: web.Application, address: str | None, port: int, tls: ssl.SSLContext | None = None
-) -> AsyncIterator[None]:
-    runner = web.AppRunner(application, access_log=None, shutdown_timeout=1)
-    await runner.setup()
-    try:
-        await web.TCPSite(runner, address, port, ssl_context=tls).start()
-        yield
-    finally:
-        await runner.cleanup()
+def _runner(application: web.Application) -> web.AppRunner:
+    return web.AppRunner(application, access_log=None, shutdown_timeout=1)

@@ -24,6 +24,11 @@ class LatencyTable:
         self._links: dict[Pair, _Link] = {}
         self.latency = Latency()
 
+    def copy(self) -> "LatencyTable":
+        other = LatencyTable()
+        other._links, other.latency = dict(self._links), self.latency
+        return other
+
     def update(self, reading: Latency, now: float, nodes: Collection[str]) -> bool:
         """Returns whether what is published changed."""
         for pair, figure in reading.nodes.items():
@@ -32,7 +37,8 @@ class LatencyTable:
             if abs(smoothed - published) > max(_DEAD_BAND * published, NOISE_MS):
                 published = smoothed
             self._links[pair] = _Link(smoothed, published, now, pair in reading.chosen)
-        # A silent node keeps its last figures, or a slow one would come to look ordinary.
+        # A node that has gone silent keeps its figures. An estimate in their place would make a
+        # slow node look as fast as its neighbours.
         heard = {end for pair in reading.nodes for end in pair}
         self._links = {
             pair: link

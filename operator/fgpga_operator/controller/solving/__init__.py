@@ -1,0 +1,1 @@
+"""Runs the solver off the event loop, and shares it between graphs."""

@@ -1,0 +1,32 @@
+"""Tells whether a search's input has changed, and in which part."""
+
+import hashlib
+from typing import NamedTuple
+
+from fgpga_operator.planning.constraints.view import GraphView
+from fgpga_operator.planning.problem import present
+
+
+class Digests(NamedTuple):
+    graph: bytes
+    """The spec, the traffic, and the pods' sizes and nodes."""
+    nodes: bytes
+    """The allowed nodes and the round trips between them."""
+    room: bytes
+    """What other pods leave free, which changes all the time."""
+
+
+def digests_of(view: GraphView) -> Digests:
+    members = [(m.name, m.workload.replicas, sorted(m.demand.items())) for m in view.movable]
+    where = [sorted(at.items()) for at in (*present(view).values(), *view.fixed.values())]
+    limits = [(hash(each.allowed), *each[1:]) for each in view.limits.values()]
+    conflicts = [(a.name, b.name) for a, b in view.conflicts]
+    return Digests(
+        _digest(view.graph.uid, view.spec.plan_basis, members, where, view.calls),
+        _digest(limits, view.snapshot.latency.identity, conflicts),
+        hashlib.sha256(view.capacity.tobytes()).digest(),
+    )
+
+
+def _digest(*parts: object) -> bytes:
+    return hashlib.sha256(repr(parts).encode()).digest()

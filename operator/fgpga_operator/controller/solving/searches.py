@@ -1,0 +1,137 @@
+"""Decides when a graph is searched, and runs the search.
+
+A search takes seconds and a graph is reconciled far more often, so its last result is reused while
+the input is the same. If only the nodes or the free room have changed and the plan in status still
+holds, the next search is postponed, so that a busy cluster does not keep the solver running.
+"""
+
+import asyncio
+import math
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from fgpga_operator.api.spec import seconds
+from fgpga_operator.controller.solving import threads
+from fgpga_operator.controller.solving.amendments import Amendments
+from fgpga_operator.controller.solving.digests import Digests, digests_of
+from fgpga_operator.controller.solving.turns import Turns
+from fgpga_operator.model.graph import Graph
+from fgpga_operator.model.objects import GraphKey
+from fgpga_operator.planning import planner
+from fgpga_operator.planning.constraints.view import GraphView
+from fgpga_operator.planning.plan import Verdict
+from fgpga_operator.planning.problem import search_problem
+from fgpga_operator.planning.proposal import NoSearch, SearchResult
+from fgpga_operator.report.metrics import Metrics
+
+_AT_ONCE, _AT_ONCE_IN_A_NAMESPACE = 3, 2
+_FAIR_TURN_SECONDS = 5.0
+"""While another search waits, one that has run this long stops with its best placement so far."""
+_POLL_SECONDS = 0.25
+# The share of the time that all graphs' postponed searches may take, by what has changed.
+_SHARE_FOR_ROOM, _SHARE_FOR_NODES = 0.01, 0.1
+_NICENESS = 10
+
+
+class _Last(NamedTuple):
+    inputs: Digests
+    found: SearchResult
+    seconds: float
+    ended: float
+
+
+@dataclass
+class _Running:
+    graph: Graph
+    stop: threading.Event = field(default_factory=threading.Event)
+    abandoned: bool = False
+
+
+class Searches:
+    def __init__(self, metrics: Metrics, clock: Callable[[], float] = time.monotonic) -> None:
+        self._metrics, self._clock = metrics, clock
+        self._turns = Turns(_AT_ONCE, _AT_ONCE_IN_A_NAMESPACE)
+        self._last: dict[GraphKey, _Last] = {}
+        self._postponed_until: dict[GraphKey, float] = {}
+        self._running: dict[GraphKey, _Running] = {}
+        self.amendments = Amendments(clock)
+
+    async def result(self, view: GraphView) -> SearchResult | NoSearch:
+        key = view.graph.key
+        if await asyncio.to_thread(planner.needs_amendment, view):
+            amended = await self.amendments.result(view)
+            if not isinstance(amended, Verdict):
+                return amended
+        running = self._running[key] = _Running(view.graph)
+        try:
+            if not await asyncio.to_thread(planner.needs_search, view):
+                return NoSearch.NOT_NEEDED
+            inputs, last = await asyncio.to_thread(digests_of, view), self._last.get(key)
+            if last and last.inputs == inputs and await asyncio.to_thread(_holds, view, last.found):
+                return last.found
+            if last and await self._postpone(view, last, inputs):
+                return last.found
+            return await self._search(view, inputs, running)
+        finally:
+            running.stop.set()  # when the task is cancelled, the thread must end too
+            del self._running[key]
+
+    def take_postponement(self, key: GraphKey) -> float:
+        """The seconds until the search that `result` just postponed may run. Infinite if none."""
+        return max(self._postponed_until.pop(key, math.inf) - self._clock(), 0.0)
+
+    def abandon_outdated(self, graph: Graph, gone: bool) -> None:
+        """Ends a search for an earlier spec, which could otherwise take its whole time limit."""
+        running = self._running.get(graph.key)
+        if running and (gone or graph.generation > running.graph.generation):
+            running.abandoned = True
+            running.stop.set()
+
+    def forget(self, key: GraphKey) -> None:
+        self._last.pop(key, None)
+        self._postponed_until.pop(key, None)
+        self.amendments.forget(key)
+
+    async def _postpone(self, view: GraphView, last: _Last, inputs: Digests) -> bool:
+        graphs = len(view.snapshot.graphs)
+        same_nodes = last.inputs.nodes == inputs.nodes
+        # A cluster's only graph follows a change in the nodes at once.
+        durations = graphs / _SHARE_FOR_ROOM if same_nodes else (graphs - 1) / _SHARE_FOR_NODES
+        due = last.ended + durations * last.seconds
+        if last.inputs.graph != inputs.graph or due <= self._clock():
+            return False
+        if await asyncio.to_thread(planner.standing_plan, view) is None:
+            return False
+        self._postponed_until[view.graph.key] = due
+        return True
+
+    async def _search(
+        self, view: GraphView, inputs: Digests, running: _Running
+    ) -> SearchResult | NoSearch:
+        key, solver, cores = view.graph.key, view.spec.solver, threads.solver_cores()
+        async with self._turns.take(key.namespace):
+            started = self._clock()
+            search = threads.start(
+                lambda: planner.search(search_problem(view), solver, running.stop, threads=cores),
+                _NICENESS,
+            )
+            while not (await asyncio.wait([search], timeout=_POLL_SECONDS))[0]:
+                elapsed = self._clock() - started
+                if self._turns.waiting and elapsed > _FAIR_TURN_SECONDS:
+                    running.stop.set()
+                if elapsed > seconds(solver.time_limit) + threads.OVERRUN_SECONDS:
+                    raise TimeoutError("the solver has overrun its time limit")
+        found, ended = search.result(), self._clock()
+        if running.abandoned:
+            return NoSearch.ABANDONED
+        self._last[key] = _Last(inputs, found, ended - started, ended)
+        self._metrics.solve_seconds.labels(*key).observe(ended - started)
+        return found
+
+
+def _holds(view: GraphView, found: SearchResult) -> bool:
+    """The digests leave out a little, such as the pods beyond a workload's replica count."""
+    return isinstance(found, Verdict) or planner.holds(view, found.placement)
