@@ -22,7 +22,7 @@ SHOP = GraphKey("default", "shop")
 
 def web_near_db(name="shop", web="web", placement=None, mode="Pods", **spec):
     """A graph in which only `web` may move."""
-    spec = {"components": fixed(f"{web}-db"), "solver": {"timeLimit": "20ms"}} | spec
+    spec = {"components": fixed(f"{web}-db")} | spec
     body = graph((web, f"{web}-db", 100), name=name, mode=mode, **spec)
     if placement:
         body["status"] = {"observedGeneration": 1, "currentCost": 0, "placement": placement}

@@ -107,7 +107,7 @@ def test_the_solver_runs_once_at_a_low_priority_and_leaves_a_core_free(kind, mon
     monkeypatch.setattr(threads, "usable_cores", lambda: 8)
 
     async def run():
-        solver, view = searches.Searches(Metrics()), view_in("a", "web", {"timeLimit": "20ms"})
+        solver, view = searches.Searches(Metrics()), view_in("a", "web", {})
         if kind == "search":
             return [await solver.result(view) for _ in range(2)]
         return await asyncio.gather(*(solver.amendments.result(view) for _ in range(2)))
