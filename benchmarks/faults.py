@@ -25,8 +25,8 @@ def main():
             fault = rng.choice(FAULTS)
             print(number, fault, flush=True)
             trial.run(fault)
-    for (fault, reason), count in sorted(trial.outcomes.items()):
-        print(f"{fault}: {count} came to rest as {reason}")
+    for fault, seconds in sorted(trial.recoveries.items()):
+        print(f"{fault}: {len(seconds)} reached the plan, the slowest after {max(seconds):.0f} s")
     print(
         f"The slowest of {len(trial.failovers)} failovers: {max(trial.failovers, default=0):.1f} s"
     )

@@ -17,6 +17,13 @@ _POLLED = {
     "statefulsets": "StatefulSet",
 }
 ORPHAN = "fgpga.dev/orphaned-from"
+DRAINED = "fgpga.dev/drained"
+
+
+def labels_of(pod):
+    """With those that it has lost while it is drained."""
+    drain = json.loads(pod["metadata"].get("annotations", {}).get(DRAINED, "{}"))
+    return pod["metadata"].get("labels", {}) | drain.get("labels", {})
 
 
 def anchored(*flows, at=("db",), mode="Pods", components=(), **spec):
@@ -80,7 +87,11 @@ class Application:
         return {pod["metadata"]["uid"] for pod in self.pods(name).values()}
 
     def orphans(self):
-        return [name for name, p in self.pods().items() if ORPHAN in p["metadata"]["labels"]]
+        return [
+            name
+            for name, p in self.pods().items()
+            if any(key.startswith(ORPHAN) for key in p["metadata"]["labels"])
+        ]
 
     def gated(self):
         return [name for name, pod in self.pods().items() if pod["spec"].get("schedulingGates")]
@@ -110,7 +121,7 @@ class Application:
         placement = defaultdict(Counter)
         for pod in self.get("pods")["items"]:
             if not pod["metadata"].get("deletionTimestamp") and "nodeName" in pod["spec"]:
-                placement[pod["metadata"]["labels"]["app"]][pod["spec"]["nodeName"]] += 1
+                placement[labels_of(pod)["app"]][pod["spec"]["nodeName"]] += 1
         return {name: dict(counts) for name, counts in placement.items()}
 
     def real_cost(self, flows):

@@ -1,11 +1,11 @@
-"""Follows every change to a namespace's pods, to tell how few were ever Ready."""
+"""Follows every change to a namespace's pods, to tell how few were ever Ready and serving."""
 
 import json
 import subprocess
 import tempfile
 from collections import Counter
 
-from e2e.application import ORPHAN
+from e2e.application import DRAINED, ORPHAN, labels_of
 from e2e.harness.processes import clean_environment, wait_until
 
 
@@ -65,11 +65,13 @@ class Availability:
 
 
 def _app_of(pod):
-    return pod["metadata"]["labels"].get("app")
+    return labels_of(pod).get("app")
 
 
 def _is_ready(pod):
     if pod is None or "deletionTimestamp" in pod["metadata"]:
+        return False
+    if DRAINED in pod["metadata"].get("annotations", {}):
         return False
     conditions = pod["status"].get("conditions", ())
     return any((c["type"], c["status"]) == ("Ready", "True") for c in conditions)

@@ -7,7 +7,7 @@ import os
 import signal
 import threading
 import time
-from collections import Counter
+from collections import defaultdict
 from datetime import UTC, datetime, timedelta
 
 from e2e.application import ORPHAN, Application, anchored, stateful
@@ -18,13 +18,12 @@ from e2e.harness.processes import wait_until
 from e2e.harness.proxy import status_reply
 from e2e.harness.replicas import NAMES
 from fgpga_operator.controller.webhook.certificates import Credentials, renewed
-from tests.objects import budget, pod, preference, preferring, workload
+from tests.objects import budget, pod, preference, preferring, service, workload
 
 # The fewest Ready pods that each may ever have.
 FLOOR = {"web": 2, "api": 1, "queue": 1}
 HOMES = {"left": "node-1", "right": "node-2"}
 OWN_PREFERENCE = preference("node-9", weight=1)
-_HELD_BACK = "MoveFailed", "WebhookUnavailable"
 _AIDS = "run", "draw", "token"
 _namespaces = itertools.count()
 
@@ -48,7 +47,7 @@ class Trial:
 
     def __init__(self, cluster, proxy, replicas, rng):
         self.cluster, self.proxy, self.replicas, self.rng = cluster, proxy, replicas, rng
-        self.outcomes, self.failovers = Counter(), []
+        self.recoveries, self.failovers = defaultdict(list), []
         self._weights = itertools.count(100)
         self._deploy()
 
@@ -58,12 +57,10 @@ class Trial:
         self.draw()
         getattr(self, fault)()
         self.proxy.behave()
-        reason = self._quiet()
-        self.outcomes[fault, reason] += 1
+        ended = time.monotonic()
+        self._await_plan()
+        self.recoveries[fault].append(time.monotonic() - ended)
         self._check()
-        if reason != "OnPlan":
-            self.draw()  # an edit ends the back-off
-            assert self._quiet() == "OnPlan", self.app.status()
         self._end_watch()
         for seen in self._watches:
             short = {n for n, least in FLOOR.items() if seen.fewest.get(n, 0) < least}
@@ -183,16 +180,22 @@ class Trial:
         )
         self.app.deploy(*anchors, *_movable())
         self.app.apply(budget("web", minAvailable="100%"), budget("queue", minAvailable=1))
+        self.app.apply(service("web"), service("api"))
         self._specs, self._home = self._user_fields(), "left"
         self.draw()
-        assert self._quiet() == "OnPlan"
+        self._await_plan()
 
     def draw(self):
         """Makes all traffic go to the current home."""
         weight = next(self._weights)
         flows = [(name, self._home, weight) for name in FLOOR]
         options = {
-            "disruption": {"maxConcurrent": 2, "cooldown": "0s", "minImprovement": 1},
+            "disruption": {
+                "maxConcurrent": 2,
+                "cooldown": "0s",
+                "minImprovement": 1,
+                "drain": "300ms",
+            },
             "solver": {"timeLimit": "200ms"},
         }
         self.app.apply(
@@ -257,8 +260,8 @@ class Trial:
         wait_until(lambda: not (self.app.orphans() or self.app.gated()), "gates and orphans to go")
         self.app.wait_for_rollouts()
 
-    def _quiet(self):
-        """Returns the reason that the graph has come to rest with."""
+    def _await_plan(self):
+        """Nobody helps: the graph is not edited again."""
 
         def resting():
             body = self.app.get("cg", "shop")
@@ -266,14 +269,13 @@ class Trial:
             ready = next((c for c in status.get("conditions", ()) if c["type"] == "Ready"), {})
             is_current = ready.get("observedGeneration") == body["metadata"]["generation"]
             is_idle = is_current and not status.get("progress", {}).get("moves")
-            return is_idle and ready["reason"] in ("OnPlan", *_HELD_BACK) and ready["reason"]
+            return is_idle and ready["reason"] == "OnPlan"
 
         self._wait_for_pods()
         # Kubernetes may hold an eviction against a budget for two minutes, if a StatefulSet's pod
         # is back under its name before the disruption controller has seen it go.
-        reason = wait_until(resting, f"the graph in {self.app.namespace} to rest", seconds=200)
+        wait_until(resting, f"the graph in {self.app.namespace} to reach its plan", seconds=200)
         self._wait_for_pods()
-        return reason
 
     def _user_fields(self):
         return {name: body["spec"] for name, body in self.app.workloads().items()}
@@ -283,6 +285,7 @@ class Trial:
         assert "finalizers" not in self.app.get("cg", "shop")["metadata"]
         for body in self.app.pods().values():
             metadata = body["metadata"]
+            assert "app" in metadata["labels"]
             assert ORPHAN not in metadata["labels"] and metadata["ownerReferences"][0]["controller"]
         for body in self.app.pods("web").values():
             assert OWN_PREFERENCE in next(iter(body["spec"]["affinity"]["nodeAffinity"].values()))

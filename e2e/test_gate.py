@@ -60,6 +60,11 @@ def restored_webhook(app):
         wait_until(lambda: would_be_gated(app), "the webhook to work again")
 
 
+def change_webhook(app, saved, **fields):
+    webhooks = [{"name": saved["webhooks"][0]["name"], **fields}]
+    app.kubectl("patch", WEBHOOK, "-p", json.dumps({"webhooks": webhooks}))
+
+
 def test_without_its_registration_the_operator_moves_nothing(app):
     app.deploy_at(db="node-1", web="node-2")
     uids = app.uids()
@@ -71,20 +76,30 @@ def test_without_its_registration_the_operator_moves_nothing(app):
     assert app.wait_ready()["currentCost"] == 0
 
 
-def test_moves_stop_after_one_ungated_replacement_until_a_pod_passes_the_gate(app):
+def test_no_move_begins_while_the_webhook_is_not_reached_and_they_resume_by_themselves(app):
     app.deploy_at(db="node-1", web="node-2", api="node-3")
-    with restored_webhook(app) as saved, Availability(app) as seen:
+    with restored_webhook(app) as saved:
         dead = f"https://127.0.0.1:{free_ports(1)[0]}/gate"
-        webhooks = [{"name": saved["webhooks"][0]["name"], "clientConfig": {"url": dead}}]
-        app.kubectl("patch", WEBHOOK, "-p", json.dumps({"webhooks": webhooks}))
-        app.apply(anchored(FLOW, ("api", "db", 50), disruption={"cooldown": "0s"}))
-        assert "did not pass the gate" in app.wait_for_reason("WebhookUnavailable")["message"]
-        app.wait_for_passes(3)
-    assert (seen.created.total(), set(seen.fewest.values())) == (1, {1})
+        change_webhook(app, saved, clientConfig={"url": dead})
+        app.apply(anchored(FLOW, ("api", "db", 50)))
+        assert "no answer" in app.wait_for_reason("WebhookUnavailable")["message"]
+        app.wait_for_passes(2)
+        assert (app.status()["movesLeft"], len(app.pods()), app.orphans()) == (2, 3, [])
 
-    app.kubectl("rollout", "restart", "deployment/api")
+    assert app.wait_ready()["currentCost"] == 0
 
-    wait_until(lambda: app.status().get("currentCost") == 0, "the moves to go on")
+
+def test_moves_pause_after_one_ungated_replacement(app):
+    app.deploy_at(db="node-1", web="node-2", api="node-3")
+    with restored_webhook(app) as saved:
+        no_pods = {"matchExpressions": [{"key": "app", "operator": "DoesNotExist"}]}
+        change_webhook(app, saved, objectSelector=no_pods)
+        with Availability(app) as seen:
+            app.apply(anchored(FLOW, ("api", "db", 50)))
+            assert "did not pass the gate" in app.wait_for_reason("WebhookUnavailable")["message"]
+        assert (seen.created["api"], set(seen.fewest.values())) == (0, {1})
+
+    assert app.wait_ready()["currentCost"] == 0
 
 
 def test_admission_answers_from_memory_while_the_api_server_does_not(app):

@@ -142,4 +142,8 @@ def test_uninstalling_in_mid_move_leaves_no_gate_orphan_or_finalizer(cluster):
     assert (
         "fgpga" not in cluster.kubectl("get", "mutatingwebhookconfigurations,clusterroles").stdout
     )
+    assert cluster.get("leases", "-n", NAMESPACE)["items"] == []
+    assert [c["reason"] for c in app.status()["conditions"]] == ["Uninstalled"]
+    assert not {"placement", "movesLeft"} & app.status().keys()
+    assert app.status()["progress"]["moves"] == []
     app.kubectl("delete", "cg", "shop", "rolled", "--timeout=5s")

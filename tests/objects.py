@@ -147,3 +147,30 @@ def preference(*hostnames, weight=100):
 
 def preferring(*terms):
     return {"nodeAffinity": {"preferredDuringSchedulingIgnoredDuringExecution": list(terms)}}
+
+
+def network_policy(name, applies_to=None, peers=(), namespace="default"):
+    return {
+        "apiVersion": "networking.k8s.io/v1",
+        "kind": "NetworkPolicy",
+        "metadata": {"name": name} | ({} if namespace == "default" else {"namespace": namespace}),
+        "spec": {"podSelector": {"matchLabels": applies_to or {}}, "ingress": [{"from": [*peers]}]},
+    }
+
+
+def rollout(name, cpu="1", replicas=1, strategy=None, template_from=None, **options):
+    body = workload(name, cpu, replicas, "Rollout", strategy=strategy or {"canary": {}}, **options)
+    if template_from:
+        del body["spec"]["template"]
+        reference = {"apiVersion": "apps/v1", "kind": "Deployment", "name": template_from}
+        body["spec"]["workloadRef"] = reference
+    return body | {"apiVersion": "argoproj.io/v1alpha1"}
+
+
+def owned_by(body, kind, name, **labels):
+    owner = {"apiVersion": "v1", "kind": kind, "name": name, "uid": name, "controller": True}
+    body["metadata"] |= {
+        "ownerReferences": [owner],
+        "labels": body["metadata"].get("labels", {}) | labels,
+    }
+    return body
