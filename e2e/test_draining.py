@@ -10,13 +10,12 @@ from e2e.harness.processes import wait_until
 from tests.objects import budget, network_policy, pod, service, workload
 
 
-def endpoints(app):
-    slices = app.get("endpointslices")["items"]
-    return {each["targetRef"]["name"] for body in slices for each in body.get("endpoints") or ()}
+def selected(app):
+    """By the Service. kwok's pods have loopback addresses, which no EndpointSlice may hold."""
+    return app.pods("web").keys()
 
 
 def drained(app):
-    """Those that no EndpointSlice lists any more."""
     marks = {name: body["metadata"].get("annotations", {}) for name, body in app.pods().items()}
     return [name for name, each in marks.items() if "since" in json.loads(each.get(DRAINED, "{}"))]
 
@@ -39,7 +38,7 @@ def test_the_old_pod_runs_on_outside_its_service_and_is_then_evicted(app, old):
 
     assert wait_until(lambda: drained(app), "the drain") == [old["name"]]
 
-    assert endpoints(app) == app.pods("web").keys() != {old["name"]}
+    assert len(selected(app)) == 1 and old["name"] not in selected(app)
     move(app, "1s")
     assert app.wait_ready()["currentCost"] == 0
     assert old["name"] not in app.pods() and "requestsAtRisk" not in app.status()
@@ -57,7 +56,7 @@ def test_a_drained_pod_is_handed_back_as_it_was(app, old, operator_down, how):
     else:
         app.kubectl("delete", "cg", "shop")
 
-    wait_until(lambda: endpoints(app) == {old["name"]}, "the old pod alone to serve")
+    wait_until(lambda: selected(app) == {old["name"]}, "the old pod alone to serve")
     after = app.pods("web")[old["name"]]["metadata"]
     assert after["labels"] == old["labels"] and DRAINED not in after.get("annotations", {})
 
@@ -72,10 +71,9 @@ def test_a_budget_with_nothing_to_spare_keeps_the_pod_in_its_service(app, old):
 
     app.kubectl("delete", "pod", "spare")
     wait_until(lambda: app.workloads()["web"]["status"].get("availableReplicas"), "the replacement")
-    wait_until(lambda: len(endpoints(app)) == 2, "the replacement to serve")
     time.sleep(3)  # longer than the whole drain
 
-    assert app.orphans() == [name] and name in endpoints(app)
+    assert app.orphans() == [name] and name in selected(app)
     app.apply(budget("web", minAvailable=1))
     assert app.wait_ready()["currentCost"] == 0
 
