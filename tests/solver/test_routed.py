@@ -42,7 +42,7 @@ def test_what_the_annealer_tracks_equals_what_is_recomputed(seed, cycles):
     market, mix = annealer.new_market(1.0)._replace(faded=1e-12), Mix(*[0.3] * len(Mix._fields))
     schedule = Schedule(300.0, 30.0, 40, math.inf, 0.0, 0.0, 0.0, 0.0)
     network = annealer.network
-    anneal(network, layout, market, new_stream(seed), mix, schedule, -1.0, deadline_after(None))
+    anneal(network, layout, market, new_stream(seed), mix, schedule, deadline_after(None))
 
     write_down(network, layout, market.best_machines, market.best_routing)
     after = market.best_machines[~np.repeat(problem.proxy.fixed, problem.replicas)]

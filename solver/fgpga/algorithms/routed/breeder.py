@@ -13,11 +13,11 @@ from fgpga.algorithms.routed.annealer import Annealer, Heat, Plan
 from fgpga.algorithms.tuned.task import Task
 from fgpga.algorithms.worker import Worker
 from fgpga.genes import encode, split
-from fgpga.kernels.model import build_model
+from fgpga.kernels.model import Model, build_model
 from fgpga.kernels.proxy.trials import Mix
 from fgpga.kernels.proxy.zones import fill_zones
 from fgpga.kernels.state import NOWHERE, become
-from fgpga.problem import Flags, Ints, Problem, ProxyRule
+from fgpga.problem import ANY, Flags, Ints, Longs, Problem, ProxyRule
 from fgpga.reduction import placement_alone, zones_as_machines
 
 
@@ -30,14 +30,16 @@ class Stage(NamedTuple):
 
 
 _ZONES = Stage(
-    0.3, 0.05, Mix(reroute=0.2, abroad=1.0, home=0.0, single=0.7, group=0.4, exchange=0.7)
+    0.15,
+    0.05,
+    Mix(reroute=0.1, abroad=1.0, home=0.0, single=0.7, group=0.4, exchange=0.7, closest=0.5),
 )
 _MACHINES = Stage(
-    0.5,
+    0.3,
     0.15,
     Mix(
         reroute=0.05,
-        abroad=0.05,
+        abroad=0.0,
         home=0.0,
         single=0.25,
         group=0.25,
@@ -46,17 +48,29 @@ _MACHINES = Stage(
     ),
 )
 _BOTH = Stage(
-    0.3,
+    0.12,
     0.15,
-    Mix(reroute=0.1, abroad=0.5, home=0.2, single=0.6, group=0.2, exchange=0.3, exchange_all=0.002),
+    Mix(
+        reroute=0.1,
+        abroad=0.5,
+        home=0.25,
+        single=0.6,
+        group=0.2,
+        exchange=0.3,
+        exchange_all=0.002,
+        closest=0.5,
+    ),
 )
-_SHARE_FOR_ZONES = 0.25
-_COOLING = 200
-_REHEATING = 0.05, 1.0
+_SHARE_FOR_ZONES = 0.2
+_COOLING = 100
+_REHEATING = 0.1, 1.0
+# A problem of this many turns is annealed whole half of the time. The smaller it is, the more its
+# best zones depend on how its few machines can be packed.
+_SMALL = 10
 
 
 class RoutedBreeder:
-    steps_per_second = 1e6
+    steps_per_second = 0.8e6
 
     def __init__(self, problem: Problem, rule: ProxyRule, annealer: Annealer, start: Plan) -> None:
         self._rule, self._annealer, self._start = rule, annealer, start
@@ -69,25 +83,15 @@ class RoutedBreeder:
             self._zones = Annealer(coarse, coarse.proxy, build_model(placement_alone(coarse)))
 
     def create(self, worker: Worker, task: Task) -> Ints:
-        annealer, start, warmth = self._annealer, self._start, task.around(1.0, 2)
-        if not self._zones:
-            return encode(self._rule, *_improve(annealer, task, start, _BOTH, warmth))
-        zoned = Plan(annealer.model.zone[start.machines], start.routing)
-        zoned = _improve(self._zones, task.part(_SHARE_FOR_ZONES), zoned, _ZONES, warmth)
-        become(annealer.model, worker.state, np.full_like(zoned.machines, NOWHERE))
-        fill_zones(annealer.model, worker.state, task.stream, worker.order, zoned.machines)
-        start, rest = Plan(worker.state.genes.copy(), zoned.routing), 1 - _SHARE_FOR_ZONES
-        plan = _improve(annealer, task.part(rest, rest), start, _MACHINES, task.around(1.0, 2))
-        return encode(self._rule, *plan)
+        return self._improve(worker, task, self._start, task.around(1.0, 2), afresh=True)
 
     def recombine(self, worker: Worker, task: Task, first: Ints, second: Ints) -> Ints:
         """Take a connected group of components from the second parent, and anneal."""
         if task.chance(0.5):
             group = self._some_group(task)
             first = np.where(np.append(group, group[self._annealer.model.owner]), second, first)
-        start, stage = Plan(*split(self._rule, first)), _MACHINES if self._zones else _BOTH
-        plan = _improve(self._annealer, task, start, stage, task.between(*_REHEATING))
-        return encode(self._rule, *plan)
+        start = Plan(*split(self._rule, first))
+        return self._improve(worker, task, start, task.between(*_REHEATING), afresh=False)
 
     def _some_group(self, task: Task) -> Flags:
         chosen = np.zeros(len(self._rule.routing), dtype=np.bool_)
@@ -96,8 +100,47 @@ class RoutedBreeder:
             chosen[self._flow_ends[chosen[self._flow_ends].any(axis=1)]] = True
         return chosen
 
+    def _improve(
+        self, worker: Worker, task: Task, start: Plan, warmth: float, afresh: bool
+    ) -> Ints:
+        annealer, model = self._annealer, self._annealer.model
+        if not self._zones or task.chance(_SMALL / (_SMALL + self.size) / (1 + afresh)):
+            return encode(self._rule, *_anneal(annealer, task, start, _BOTH, warmth)[0])
+        zoned = start._replace(machines=model.zone[start.machines])
+        zoned, _ = _anneal(self._zones, task.part(_SHARE_FOR_ZONES), zoned, _ZONES, warmth)
+        machines, zones = _keep_in_zones(model, start.machines, zoned.machines)
+        become(model, worker.state, np.full_like(machines, NOWHERE) if afresh else machines)
+        fill_zones(model, worker.state, task.stream, worker.order, zones)
+        # Among zones, node and zone routing are the same, so the parent's choice is kept.
+        routing = np.where(
+            (zoned.routing != ANY) & (start.routing != ANY), start.routing, zoned.routing
+        )
+        plan, rest = Plan(worker.state.genes.copy(), routing), 1 - _SHARE_FOR_ZONES
+        plan, feasible = _anneal(annealer, task.part(0.9 * rest, rest), plan, _MACHINES, warmth)
+        if not feasible:
+            plan, _ = _anneal(annealer, task.part(0.3, 0.3), plan, _BOTH, _REHEATING[0])
+        return encode(self._rule, *plan)
 
-def _improve(annealer: Annealer, task: Task, start: Plan, stage: Stage, warmth: float) -> Plan:
+
+def _keep_in_zones(model: Model, machines: Ints, zones: Ints) -> tuple[Ints, Ints]:
+    """For each gene, in a new order: a machine that it can keep or NOWHERE, and its zone."""
+
+    def seats(zone: Ints) -> Longs:
+        """Numbers the nth replica of a component in a zone, the same in any placement."""
+        cell = model.owner.astype(np.int64) * model.zones + zone
+        return cell * len(cell) + np.arange(len(cell)) - np.searchsorted(cell, cell)
+
+    machines = machines[np.lexsort((model.zone[machines], model.owner))]
+    zones = zones[np.lexsort((zones, model.owner))]
+    taken, wanted = seats(model.zone[machines]), seats(zones)
+    kept = np.full_like(machines, NOWHERE)
+    kept[np.isin(wanted, taken)] = machines[np.isin(taken, wanted)]
+    return kept, zones
+
+
+def _anneal(
+    annealer: Annealer, task: Task, start: Plan, stage: Stage, warmth: float
+) -> tuple[Plan, bool]:
     link = annealer.near if stage is _MACHINES else annealer.far
     hot = warmth * stage.hot * annealer.rises(link)[1]
     cold = min(max(stage.cold * annealer.rises(annealer.near)[0], hot / _COOLING), hot / 2)

@@ -1,18 +1,12 @@
 """Prices individuals that hold a placement and a routing, and offers the run those that fit."""
 
-import math
-
 import numpy as np
 
 from fgpga.algorithms.routed.annealer import Annealer, Plan
 from fgpga.algorithms.run import SAME_COST, Run
-from fgpga.algorithms.tuned.task import Task
 from fgpga.algorithms.worker import Worker
 from fgpga.genes import encode, split
 from fgpga.problem import Floats, Ints, ProxyRule
-
-_TIDYING_SWEEPS = 100
-_FEWEST_TIDYING_STEPS = 3000
 
 
 class RoutedJudge:
@@ -40,6 +34,5 @@ class RoutedJudge:
     def tidy(self, worker: Worker, genes: Ints, deadline: Floats) -> tuple[Ints, float] | None:
         if not len(self._annealer.turns):
             return None
-        steps = max(_TIDYING_SWEEPS * len(self._annealer.turns), _FEWEST_TIDYING_STEPS)
-        task = Task(worker.random, worker.stream, steps, math.inf, deadline, 0.0)
-        return self.offer(worker.run, self._annealer.tidy(task, Plan(*split(self._rule, genes))))
+        plan = self._annealer.tidy(Plan(*split(self._rule, genes)), worker.stream, deadline)
+        return self.offer(worker.run, plan)

@@ -1,6 +1,5 @@
 """The searches under the proxy rule. Each starts from a worker whose state fits the machines."""
 
-import math
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -37,6 +36,8 @@ def search(problem: Problem, rule: ProxyRule, worker: Worker) -> None:
     if run.is_over() or run.is_unbeatable or not len(annealer.turns):
         judge.tidy(worker, run.best, last_deadline(run))
         return
+    # The present routing is a better start than a loosened one, even where it breaks a cap.
+    start = start._replace(routing=preferred_routing(rule))
     breeder = RoutedBreeder(problem, rule, annealer, start)
     effort = share_out(run, breeder.size, breeder.steps_per_second, _MOST_SWEEPS_PER_TURN)
     evolve_on_threads(run, breeder, judge, effort)
@@ -106,6 +107,6 @@ def _anneal(
     warmth: float = 1.0,
 ) -> Plan:
     steps = max(sweeps * len(annealer.turns), _FEWEST_STEPS)
-    task = Task(worker.random, worker.stream, steps, math.inf, deadline, 0.0)
+    task = Task(worker.random, worker.stream, steps, float(deadline[0]), deadline, 0.0)
     hot = 0.1 * warmth * annealer.rises(annealer.far)[1]
-    return annealer.improve(task, start, Heat(hot, hot / 100, annealer.far), mix)
+    return annealer.improve(task, start, Heat(hot, hot / 100, annealer.far), mix)[0]

@@ -38,6 +38,7 @@ class Market(NamedTuple):
     """What the annealer keeps beside the layout."""
 
     turns: Ints  # the components to try in one sweep
+    most_sweeps: int  # ends a run whatever work they took; -1 for no such limit
     price: Floats  # [machine, resource], of a unit of overload
     excess_price: Floats  # [component], of a unit of traffic beyond its cap
     least_excess_price: float
@@ -126,6 +127,7 @@ def _try(
     stream: Stream,
     mix: Mix,
     component: int,
+    sweep: int,
     heat: float,
     stiffness: float,
 ) -> bool:
@@ -135,7 +137,8 @@ def _try(
     if not member.still and uniform(stream) >= mix.reroute:
         hope = relocate(network, layout, stream, mix, component, heat)
     elif member.choices & (member.choices - 1):
-        reroute(network, layout, stream, component)
+        # In turn, so that two sweeps miss no choice.
+        reroute(network, layout, component, 1 + sweep % 2)
         hope = math.inf
     draw, tolerated = uniform(stream), heat * EXPONENTIAL[below(stream, len(EXPONENTIAL))]
     adapting = CLOSEST if draw < mix.closest else LOOSEN if 1 - draw < mix.loosen else KEEP
@@ -185,16 +188,16 @@ def anneal(
     stream: Stream,
     mix: Mix,
     schedule: Schedule,
-    best_cost: float,
     deadline: Floats,
 ) -> float:
-    """Returns the lowest feasible cost so far. A new lowest is written down in the market."""
+    """Returns the lowest feasible cost that it met, whose plan it writes down in the market."""
     tally, turns = layout.tally[0], len(market.turns)
+    best_cost, stiffness = math.inf, schedule.stiffness
     often = len(network.homes) <= _MOST_GENES_TO_COPY_OFTEN
     started, work, next_reading, done, heat = kernel_now(), 0, 0, 0.0, schedule.hot
     all_work, turn, sweep, changed = schedule.sweeps * turns * WORK_PER_TURN, 0, 0, True
     while True:
-        if work >= next_reading or turn == 0:
+        if work >= next_reading or turn == 0 or work >= all_work:
             done = max(done, work / all_work)
             if work >= next_reading:
                 done = progress(schedule, done, started, deadline)
@@ -209,11 +212,12 @@ def anneal(
                 best_cost = tally.cost
                 write_down(network, layout, market.best_machines, market.best_routing)
             changed = False
-        if done >= 1 or (schedule.relief < 0 and turn == 0 and best_cost < math.inf):
+        squeezed = schedule.relief < 0 and turn == 0 and best_cost < math.inf
+        if done >= 1 or sweep == market.most_sweeps or squeezed:
             return best_cost
 
         component = market.turns[turn]
-        changed |= _try(network, layout, market, stream, mix, component, heat, schedule.stiffness)
+        changed |= _try(network, layout, market, stream, mix, component, sweep, heat, stiffness)
         work, turn = work + tally.work, turn + 1
         if turn == turns:
             turn, sweep = 0, sweep + 1

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fgpga.cycles import strong_components
-from fgpga.genes import has_choice, preferred_routing
+from fgpga.genes import preferred_routing
 from fgpga.kernels.model import Model, offsets
 from fgpga.pricing.hints import routings_in_force
 from fgpga.pricing.sites import ratio, sums
-from fgpga.problem import AUTO, Flags, Floats, Ints, Problem, ProxyRule
+from fgpga.problem import AUTO, CHOSEN, Flags, Floats, Ints, Problem, ProxyRule
 
 Records: TypeAlias = NDArray[np.void]
 
@@ -81,9 +81,10 @@ def build_network(problem: Problem, rule: ProxyRule, model: Model, homes: Ints) 
     weight, routing = problem.flow_weight[counts], routings_in_force(problem)[counts]
     ends, far_ends = np.concatenate((callers, callees)), np.concatenate((callees, callers))
     sites = np.minimum(problem.replicas, len(problem.machines))
-    # Without a flow to follow it, a component's routing stays what it is.
+    # Where a component's routing can make no difference, it stays what it is.
+    matters = np.bincount(callees[routing == CHOSEN], minlength=size) * (problem.replicas > 1) > 0
     only = np.arange(3) == preferred_routing(rule)[:, None]
-    choices = np.where(has_choice(problem)[:, None], rule.choices, only)
+    choices = np.where(matters[:, None], rule.choices, only)
 
     running = np.bincount(problem.current[:, 0], problem.current[:, 2], size)
 

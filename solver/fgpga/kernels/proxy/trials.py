@@ -50,9 +50,9 @@ class Mix(NamedTuple):
 
 
 @inline
-def reroute(network: Network, layout: Layout, stream: Stream, component: int) -> None:
+def reroute(network: Network, layout: Layout, component: int, step: int) -> None:
+    """Take the choice that is one or two steps on, round the three routings."""
     status, choices = layout.status[component], network.members[component].choices
-    step = 1 + below(stream, 2)
     routing = (status.routing + step) % 3
     if not choices >> routing & 1:
         routing = (routing + step) % 3
@@ -70,7 +70,7 @@ def _pick_target(
     if uniform(stream) < mix.home:
         for _ in range(_HOMES_TO_TRY):
             home = network.homes[member.first_gene + below(stream, member.replicas)]
-            if home != NOWHERE:
+            if home != NOWHERE and (mix.abroad or network.hosts[home].zone == host.zone):
                 slot = find_site(network, layout, component, home)
                 if slot < 0 or layout.sites[slot].replicas < running_now(network, component, home):
                     return home
