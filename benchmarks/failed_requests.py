@@ -55,7 +55,7 @@ def measure(app, case, least_moves):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", help=f"of {', '.join(CASES)}; default all")
-    parser.add_argument("--moves", type=int, default=30, help="at least, in each case; default 30")
+    parser.add_argument("--moves", type=int, default=18, help="at least, in each case; default 18")
     options = parser.parse_args()
     if unknown := set(options.cases) - CASES.keys():
         parser.error(f"no such case: {', '.join(unknown)}")

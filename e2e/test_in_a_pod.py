@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import sys
 import time
 from pathlib import Path
@@ -11,6 +12,7 @@ import pytest
 
 from e2e.harness import install
 from e2e.harness.cluster import NAMESPACE, fetch
+from e2e.harness.processes import wait_until
 from tests.objects import graph
 
 # In a mount namespace of its own, so that the machine's /var/run is untouched.
@@ -64,3 +66,16 @@ def test_watches_alone_drive_plans_across_renewed_logins(app, operator_in_a_pod)
     app.kubectl("uncordon", "node-1")
 
     app.kubectl("wait", "--for=jsonpath={.status.currentCost}=0", "cg/shop", "--timeout=60s")
+
+
+def test_on_sigterm_the_leader_releases_the_lease_and_exits(cluster, operator_in_a_pod):
+    def holder():
+        return cluster.get("lease/fgpga", "-n", NAMESPACE)["spec"].get("holderIdentity")
+
+    wait_until(lambda: install.leads(cluster, cluster.metrics_url), "it to lead")
+    assert holder()
+
+    cluster.processes.send("operator", signal.SIGTERM)
+
+    wait_until(lambda: "operator" not in cluster.processes.running(), "it to exit")
+    assert not holder()

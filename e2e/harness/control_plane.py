@@ -73,6 +73,8 @@ def start_api_server(cluster, address, enter, *flags):
         folder / "bin/kube-apiserver",
         f"--etcd-servers={etcd}",
         f"--secure-port={port}",
+        # As on OpenShift.
+        "--enable-admission-plugins=OwnerReferencesPermissionEnforcement",
         f"--tls-cert-file={pki / 'server.crt'}",
         f"--tls-private-key-file={pki / 'server.key'}",
         f"--token-auth-file={pki / 'tokens.csv'}",

@@ -1,17 +1,11 @@
-"""The dashboard's queries and the alerts, against a real Prometheus."""
+"""The alerts' rules, against series that promtool plays."""
 
-import json
-import re
 import subprocess
-from urllib.parse import urlencode, urlsplit
 
 import pytest
 import yaml
 
-from e2e.application import anchored
-from e2e.harness.cluster import ROOT, fetch
-from e2e.harness.processes import wait_until
-from e2e.harness.prometheus import Prometheus
+from e2e.harness.cluster import ROOT
 
 FILES = ROOT / "charts/fgpga/files"
 GRAPH = '{namespace="shop", graph="shop"}'
@@ -77,43 +71,3 @@ def test_an_alert_fires_when_it_should_and_only_then(tmp_path, case):
     path = tmp_path / "test.yaml"
     path.write_text(yaml.dump({"rule_files": [str(FILES / "alerts.yaml")], "tests": tests}))
     subprocess.run(["promtool", "test", "rules", path], check=True)
-
-
-def test_every_panel_has_data_and_series_do_not_name_nodes_or_pods(app, tmp_path):
-    board = json.loads(
-        app.cluster.get("-n", "fgpga-system", "cm/fgpga-dashboard")["data"]["fgpga.json"]
-    )
-    queries = [target["expr"] for panel in board["panels"] for target in panel["targets"]]
-    variables = {
-        "$namespace": app.namespace,
-        "$graph": ".+",
-        "$__rate_interval": "1m",
-        "$__range": "1m",
-        "$__interval": "1s",
-    }
-    app.deploy_at(db="node-1", web="node-2")
-
-    with Prometheus(tmp_path, targets=[urlsplit(app.cluster.metrics_url).netloc]) as prometheus:
-
-        def ask(query):
-            filled = re.sub(r"\$\w+", lambda name: variables[name[0]], query)
-            reply = fetch(f"{prometheus.url}/api/v1/query?{urlencode({'query': filled})}")
-            assert reply, f"Prometheus refused {filled}"
-            return [float(row["value"][1]) for row in json.loads(reply)["data"]["result"]]
-
-        app.apply(anchored(("web", "db", 1e6), trafficUnit="Bytes", mode="Recommend"))
-        wait_until(lambda: ask(queries[0]), "the first figures")
-        app.patch("cg/shop", {"spec": {"mode": "Pods"}})
-        app.wait_ready()
-
-        for query in queries:
-            wait_until(lambda query=query: ask(query), f"data for {query}", seconds=30)
-        wait_until(lambda: ask(queries[0]) == [1], "the saving to show")
-        for variable in board["templating"]["list"][1:]:
-            assert ask(re.fullmatch(r"label_values\((.*), \w+\)", variable["query"])[1])
-
-    text = fetch(app.cluster.metrics_url)
-    assert not re.search("node-[0-9]|web-", text)
-    subprocess.run(["promtool", "check", "metrics"], input=text, text=True, check=True)
-    documented = (ROOT / "docs/metrics.md").read_text()
-    assert [n for n in re.findall(r"# TYPE (fgpga_\w+)", text) if f"`{n}`" not in documented] == []

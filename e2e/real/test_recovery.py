@@ -1,0 +1,82 @@
+"""Moves go on without anyone's help, and what stopped them is named."""
+
+import json
+
+import pytest
+
+from e2e.harness.processes import wait_until
+from e2e.real.shop import CALLS, drawn_to
+
+
+def failures_by_doctor(app):
+    result = app.cluster.run("fgpga", "doctor", "-n", app.namespace, check=False)
+    assert "firewall" not in result.stdout
+    return result.stdout
+
+
+def test_moves_resume_after_the_leaders_node_is_lost(app):
+    cluster = app.cluster
+    lost = cluster.leader()["spec"]["nodeName"]
+    taken = {pod["spec"]["nodeName"] for pod in cluster.chart_pods("operator")}
+    assert len(taken) == 2
+    source, target, *_ = sorted(cluster.layout["zones"].keys() - taken)
+    app.deploy(*app.anchors(target))
+    app.deploy_on([source], *app.services(replicas={}))
+    app.apply(drawn_to(target))
+    wait_until(app.moves_under_way, "the first move")
+
+    with cluster.node_lost(lost):
+        before = app.uids()
+        begun = {move["component"] for move in app.moves_under_way()}
+        waiting = [name for name in CALLS if name not in begun and app.nodes_of(name) == {source}]
+        assert waiting
+
+        def one_has_moved():
+            return any(app.nodes_of(n) == {target} and not app.uids(n) & before for n in waiting)
+
+        wait_until(one_has_moved, "a move that the new leader began", seconds=120)
+        wait_until(lambda: lost not in ready_nodes(app), "the node to count as lost", seconds=90)
+        assert lost in failures_by_doctor(app)
+        app.wait_ready()
+        assert app.nodes_of(*CALLS) == {target}
+        assert app.get("cg", "shop")["metadata"]["generation"] == 1
+
+    wait_until(lambda: not cluster.run("fgpga", "doctor", check=False).returncode, "health", 180)
+
+
+def ready_nodes(app):
+    return {
+        node["metadata"]["name"]
+        for node in app.get("nodes")["items"]
+        if any((c["type"], c["status"]) == ("Ready", "True") for c in node["status"]["conditions"])
+    }
+
+
+NEEDS = {
+    "environment": {"container": {"envFrom": [{"configMapRef": {"name": "prices"}}]}},
+    "volume": {
+        "container": {"volumeMounts": [{"name": "prices", "mountPath": "/prices"}]},
+        "pod": {"volumes": [{"name": "prices", "configMap": {"name": "prices"}}]},
+    },
+}
+
+
+@pytest.mark.parametrize("need", NEEDS)
+def test_a_replacement_that_cannot_start_says_why_and_holds_up_no_other(app, need):
+    app.kubectl("create", "configmap", "prices")
+    app.deploy(*app.anchors("node-2"))
+    app.deploy_on(["node-1"], *app.service("cart", **NEEDS[need]), *app.service("db"))
+    app.kubectl("delete", "configmap", "prices")
+    original = app.uids("cart")
+    graph = drawn_to("node-2", ["cart", "db"])
+    graph["spec"]["flows"][0]["weight"] = 1000  # so that cart is the first to move
+
+    app.apply(graph)
+
+    wait_until(lambda: app.nodes_of("db") == {"node-2"}, "db to move", seconds=120)
+    reason = 'configmap "prices" not found'
+    wait_until(lambda: app.event_reasons()["MoveFailed"], "the move to be given up", seconds=120)
+    events = app.get("events", "--field-selector=reason=MoveFailed")["items"]
+    assert reason in events[0]["message"], json.dumps(events)
+    assert reason in " ".join(failures_by_doctor(app).split())
+    assert original <= app.uids("cart")
