@@ -26,7 +26,7 @@ ENV NUMBA_CACHE_DIR=/product/opt/fgpga/kernels NUMBA_CPU_NAME=generic NUMBA_CPU_
 COPY solver /src/solver
 RUN PYTHONPATH=/src/solver /opt/fgpga/bin/python3 -B -c 'import fgpga; \
 [fgpga.solve(fgpga.generate_paper_problem(100), algorithm=name, time_limit=0.1) \
-for name in ("tuned", "paper", "annealing")]'
+for name in ("tuned", "paper", "annealing")]; fgpga.algorithms.driver.load_routing_kernels()'
 COPY pyproject.toml README.md LICENSE /src/
 COPY operator /src/operator
 RUN /tools/bin/pip wheel --quiet --no-cache-dir --no-deps --no-build-isolation --wheel-dir /src /src \

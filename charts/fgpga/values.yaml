@@ -10,6 +10,8 @@ imagePullSecrets: []
 commonLabels: {}
 podLabels: {}
 podAnnotations: {}
+# Added to every pod's. No user is named, so that OpenShift can choose one; the image's is 65532.
+podSecurityContext: {}
 # Serve only the graphs in these namespaces, and get the right to write only there. Empty for all.
 watchNamespaces: []
 
@@ -43,6 +45,11 @@ webhook:
   certManager: false
   # For an operator that runs outside the cluster, such as https://127.0.0.1:8443/gate.
   url: ""
+
+routing:
+  # Lets graphs with spec.routing write trafficDistribution on Services. An admission policy keeps
+  # the operator from changing anything else on them. Run `fgpga release` before you turn it off.
+  enabled: true
 
 prometheus:
   # For graphs with a trafficSource. Include any path prefix, as in http://mimir/prometheus.

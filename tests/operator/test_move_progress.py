@@ -12,8 +12,8 @@ from fgpga_operator.inputs.records.kinds import to_record
 from fgpga_operator.model.objects import PodWarning
 from fgpga_operator.planning import planner
 from fgpga_operator.planning.constraints.view import GraphView
-from fgpga_operator.planning.problem import search_problem
 from fgpga_operator.planning.proposal import NoSearch, Proposal
+from fgpga_operator.planning.search import search
 from tests.objects import budget, graph, node, owned_by, pod, service, workload
 from tests.operator.snapshots import NOW, fixed, snapshot_of
 
@@ -66,7 +66,7 @@ class World:
         view = GraphView(snapshot, *snapshot.graphs.values())
         if not planner.needs_search(view):
             found = NoSearch.NOT_NEEDED
-        found = found or planner.search(search_problem(view), view.spec.solver)
+        found = found or search(view)
         decision = decide(snapshot, view.graph, found)
         self.graph["status"] = decision.status.model_dump(mode="json", exclude_none=True)
         return decision.step

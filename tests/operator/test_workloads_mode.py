@@ -7,9 +7,8 @@ from datetime import timedelta
 from fgpga_operator.api.affinity import AffinityRecord
 from fgpga_operator.changes.affinity.write import with_affinity, without_affinity
 from fgpga_operator.controller.decision import decide
-from fgpga_operator.planning import planner
 from fgpga_operator.planning.constraints.view import GraphView
-from fgpga_operator.planning.problem import search_problem
+from fgpga_operator.planning.search import search
 from tests.objects import graph, node, pod, workload
 from tests.operator.snapshots import NOW, fixed, snapshot_of
 
@@ -35,7 +34,7 @@ class World:
         snapshot = replace(snapshot, taken_at=self.now)
         (current,) = snapshot.graphs.values()
         view = GraphView(snapshot, current)
-        decision = decide(snapshot, current, planner.search(search_problem(view), view.spec.solver))
+        decision = decide(snapshot, current, search(view))
         self.graph["status"] = decision.status.model_dump(mode="json", exclude_none=True)
         for patch in decision.step.actions if patch_arrives else ():
             template = without_affinity(self.web["spec"]["template"])

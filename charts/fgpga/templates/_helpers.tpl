@@ -49,10 +49,8 @@ namespace: {{ (first .).Release.Namespace | quote }}
 serviceAccountName: {{ include "fgpga.name" (first .) }}-{{ last . }}
 {{ end -}}
 securityContext:
-  runAsNonRoot: true
-  runAsUser: 65532
-  runAsGroup: 65532
-  seccompProfile: {type: RuntimeDefault}
+  {{- $restricted := dict "runAsNonRoot" true "seccompProfile" (dict "type" "RuntimeDefault") }}
+  {{- merge (dict) ((first .).Values.podSecurityContext | default dict) $restricted | toYaml | nindent 2 }}
 nodeSelector:
   {{- merge (dict) ($values.nodeSelector | default dict) (dict "kubernetes.io/os" "linux") | toYaml | nindent 2 }}
 {{- with $values.priorityClassName }}
@@ -116,4 +114,9 @@ resources:
 
 {{- define "fgpga.runsProbe" -}}
 {{- if and .Values.probe.enabled (not .Values.latency.goldpinger) (not .Values.latency.networkTopology) }}true{{ end -}}
+{{- end }}
+
+{{/* `helm upgrade --reuse-values` from a release without this value leaves it out. */}}
+{{- define "fgpga.routes" -}}
+{{- if and (dig "routing" "enabled" true .Values.AsMap) (semverCompare ">=1.31-0" .Capabilities.KubeVersion.Version) }}true{{ end -}}
 {{- end }}

@@ -26,6 +26,10 @@ rules:
   - apiGroups: [networking.k8s.io]
     resources: [networkpolicies]
     verbs: [list, watch]
+  # A mesh's own routing, which is priced and left alone.
+  - apiGroups: [networking.istio.io]
+    resources: [destinationrules]
+    verbs: [list, watch]
   # Capacity, labels and taints. A move's target is read afresh.
   - apiGroups: [""]
     resources: [nodes]
@@ -34,7 +38,10 @@ rules:
   - apiGroups: [""]
     resources: [pods, namespaces, services, persistentvolumeclaims, persistentvolumes]
     verbs: [list, watch]
-  # The overhead of pods that do not exist yet.
+  # The size of pods that do not exist yet.
+  - apiGroups: [""]
+    resources: [limitranges]
+    verbs: [list, watch]
   - apiGroups: [node.k8s.io]
     resources: [runtimeclasses]
     verbs: [list, watch]
@@ -88,11 +95,21 @@ rules:
   - apiGroups: [""]
     resources: [events]
     verbs: [create]
+  {{- if include "fgpga.routes" . }}
+  # Write trafficDistribution. An admission policy refuses any other change.
+  - apiGroups: [""]
+    resources: [services]
+    verbs: [patch]
+  {{- end }}
   {{- if .Values.webhook.enabled }}
   # Lift gates, orphan and drain a pod for its move, and set deletion costs.
   - apiGroups: [""]
     resources: [pods]
     verbs: [get, patch]
+  # OpenShift demands this of whoever edits a pod's owners. An admission policy refuses its use.
+  - apiGroups: [""]
+    resources: [pods]
+    verbs: [delete]
   # Nominate a pod for its node.
   - apiGroups: [""]
     resources: [pods/status]

@@ -75,6 +75,9 @@ spec:
             {{- if not .Values.operator.metricsApi }}
             - --no-metrics-api
             {{- end }}
+            {{- if not (include "fgpga.routes" .) }}
+            - --no-routing
+            {{- end }}
             {{- if .Values.operator.verbose }}
             - --verbose
             {{- end }}

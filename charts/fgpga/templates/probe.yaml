@@ -36,9 +36,9 @@ kind: Role
 metadata:
   {{- include "fgpga.namespacedMetadata" $probe | nindent 2 }}
 rules:
-  # Find the other agents.
+  # Find the other agents, and the Services in front of them.
   - apiGroups: [""]
-    resources: [pods]
+    resources: [pods, services]
     verbs: [list]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
@@ -53,4 +53,27 @@ subjects:
   - kind: ServiceAccount
     name: {{ include "fgpga.name" . }}-probe
     namespace: {{ .Release.Namespace | quote }}
+{{- $distributions := dict }}
+{{- if semverCompare ">=1.34-0" .Capabilities.KubeVersion.Version }}
+{{- $distributions = dict "zone" "PreferSameZone" "node" "PreferSameNode" }}
+{{- else if semverCompare ">=1.31-0" .Capabilities.KubeVersion.Version }}
+{{- $distributions = dict "zone" "PreferClose" }}
+{{- end }}
+{{- range $level, $distribution := $distributions }}
+---
+# Each agent calls it, to see whether its node's proxy honours trafficDistribution.
+apiVersion: v1
+kind: Service
+metadata:
+  name: {{ include "fgpga.name" $ }}-probe-{{ $level }}
+  namespace: {{ $.Release.Namespace | quote }}
+  labels:
+    {{- include "fgpga.labels" $probe | nindent 4 }}
+spec:
+  trafficDistribution: {{ $distribution }}
+  selector:
+    {{- include "fgpga.selectorLabels" $probe | nindent 4 }}
+  ports:
+    - {name: metrics, port: {{ $.Values.probe.port }}, targetPort: metrics}
+{{- end }}
 {{- end }}

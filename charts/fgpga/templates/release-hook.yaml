@@ -1,6 +1,6 @@
 {{- $release := list . "release" }}
 {{- $name := include "fgpga.name" . }}
-# Before an uninstall: take the webhook away, then lift every gate and hand back every orphan.
+# Before an uninstall: take the webhook away, then undo gates, unfinished moves and routing.
 # After it, when no operator is left to write: the same again, and remove what the operator left.
 {{- range $when := list "pre-delete" "post-delete" }}
 {{- /* Each hook has objects of its own, because Argo CD may not read a list of hooks. */}}
@@ -21,7 +21,11 @@ metadata:
 rules:
   - apiGroups: [""]
     resources: [pods]
-    verbs: [get, list, patch]
+    # OpenShift demands delete of whoever edits a pod's owners.
+    verbs: [get, list, patch, delete]
+  - apiGroups: [""]
+    resources: [services]
+    verbs: [list, patch]
   - apiGroups: [admissionregistration.k8s.io]
     resources: [mutatingwebhookconfigurations]
     resourceNames: [{{ $name }}-webhook]

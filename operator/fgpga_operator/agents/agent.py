@@ -5,9 +5,11 @@ import logging
 import time
 from collections.abc import Iterable
 
+from aiohttp import web
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
+from fgpga_operator.agents.hints import NODE_PAGE, HintCheck
 from fgpga_operator.agents.peers import ROUND_TRIP_METRIC, Agent, AgentDirectory
 from fgpga_operator.agents.round_trip import time_handshake
 from fgpga_operator.agents.sampling import SAMPLES_PER_ROUND, Sampler
@@ -40,6 +42,12 @@ async def run_agent(
 ) -> None:
     sampler = Sampler(node)
     endpoints.registry.register(Figures(sampler))
+    endpoints.registry.register(hints := HintCheck())
+
+    async def tell_node(_: web.Request) -> web.Response:
+        return web.Response(text=node)
+
+    endpoints.pages[NODE_PAGE] = tell_node
     limit = asyncio.Semaphore(_PEERS_AT_ONCE)
 
     async def measure(peer: Agent) -> None:
@@ -58,6 +66,7 @@ async def run_agent(
                 try:
                     agents = {agent.node: agent for agent in await directory.find(api)}
                     sampler.meet(agents)
+                    await hints.find_services(api, directory)
                 except ApiError as error:
                     _log.warning("Keeping the last list of peers: %s", error)
                 # Often at first, because the other agents are still starting.
@@ -65,5 +74,8 @@ async def run_agent(
                 next_list = rounds + min(rounds // 2 + 1, longest)
             await asyncio.gather(*(measure(agents[peer]) for peer in sampler.start_round()))
             sampler.end_round()
+            # Until this pod is in the Services itself, no call could stay on its node.
+            if node in agents and agents[node].is_ready:
+                await hints.call()
             rounds += 1
             await asyncio.sleep(interval - (time.monotonic() - started))

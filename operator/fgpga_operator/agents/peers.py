@@ -1,6 +1,6 @@
 """Who the probe agents are."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fgpga_operator.kube.client import Api
 from fgpga_operator.kube.resources import path_of
@@ -13,6 +13,7 @@ class Agent(NamedTuple):
     node: str
     address: str
     port: int
+    is_ready: bool = True
 
 
 class AgentDirectory(NamedTuple):
@@ -29,13 +30,13 @@ class AgentDirectory(NamedTuple):
             path_of("Pod", self.namespace), labelSelector=self.selector, resourceVersion="0"
         )
         agents = {
-            pod["spec"]["nodeName"]: pod["status"]["podIP"]
+            (node := pod["spec"]["nodeName"]): Agent(node, address, self.port, _is_ready(pod))
             for pod in pods.get("items") or ()
             if pod["status"].get("phase") == "Running"
-            and pod["status"].get("podIP")
+            and (address := pod["status"].get("podIP"))
             and not pod["metadata"].get("deletionTimestamp")
         }
-        return [Agent(node, address, self.port) for node, address in agents.items()]
+        return list(agents.values())
 
     def among(self, snapshot: Snapshot) -> list[Agent]:
         wanted = {label.partition("=")[::2] for label in self.selector.split(",")}
@@ -45,3 +46,8 @@ class AgentDirectory(NamedTuple):
             if pod.node and pod.address and not pod.terminating and pod.labels.items() >= wanted
         }
         return [Agent(node, address, self.port) for node, address in agents.items()]
+
+
+def _is_ready(pod: dict[str, Any]) -> bool:
+    conditions = pod["status"].get("conditions", ())
+    return any((each["type"], each["status"]) == ("Ready", "True") for each in conditions)

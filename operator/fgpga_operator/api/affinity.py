@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from fgpga_operator.api import names
-from fgpga_operator.api.status import StatusModel
+from fgpga_operator.api.base import StatusModel
 
 PREFERRED = "preferredDuringSchedulingIgnoredDuringExecution"
 

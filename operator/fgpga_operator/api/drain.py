@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import AwareDatetime, ValidationError
 
 from fgpga_operator.api import names
-from fgpga_operator.api.status import StatusModel
+from fgpga_operator.api.base import StatusModel
 
 
 class DrainRecord(StatusModel):

@@ -26,6 +26,9 @@ DRAINED_ANNOTATION = f"{GROUP}/drained"
 RANKED_BY_ANNOTATION = f"{GROUP}/ranked-by"
 """Says that the pod's deletion cost is a graph's and not the user's."""
 
+ROUTING_MANAGER = "fgpga-routing:"
+"""With a graph's name after it, the field manager of the trafficDistribution that it wrote."""
+
 DO_NOT_MOVE_ANNOTATION = f"{GROUP}/do-not-move"
 SAFE_TO_MOVE_ANNOTATION = f"{GROUP}/safe-to-move"
 GRANT_ANNOTATION = f"{GROUP}/allow-graphs-from"

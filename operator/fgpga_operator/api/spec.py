@@ -93,6 +93,7 @@ Kind = Annotated[str, *_text(KIND_PATTERN, 63, "a kind such as Deployment")]
 Duration = Annotated[str, *_text(_DURATION, 32, "a duration such as 500ms, 5s or 1h30m")]
 TimeOfDay = Annotated[str, *_text("^([01]?[0-9]|2[0-3]):[0-5][0-9]$", 5, "a time such as 22:30")]
 LabelName = Annotated[str, *_text("^[a-zA-Z_][a-zA-Z0-9_]*$", 128, "a Prometheus label's name")]
+ReplicaLoad = Annotated[float, Field(ge=100, le=100_000), _NUMBER]
 Count = Annotated[int, Field(ge=1, le=1_000_000), _NUMBER]
 Quantity = Annotated[
     str,
@@ -145,6 +146,10 @@ class Component(SpecModel):
     """The most replicas to plan on one node."""
     max_per_zone: Count | None = None
     """The most replicas to plan in one zone."""
+    routing: Literal["Keep"] | None = None
+    """Keep leaves its Services as they are, in a graph that plans routing."""
+    max_replica_load: ReplicaLoad | None = None
+    """Takes the place of routing.maxReplicaLoad for this component."""
 
 
 class Flow(SpecModel):
@@ -241,6 +246,13 @@ class Disruption(SpecModel):
         return _between(value, "0s", "5m")
 
 
+class Routing(SpecModel):
+    closest: Literal["Node", "Zone"] | None = None
+    """How close calls may be kept. Defaults to the closest that the cluster honours."""
+    max_replica_load: ReplicaLoad = 125
+    """The most calls that one replica may get, in per cent of an even share."""
+
+
 class Solver(SpecModel):
     algorithm: Literal["tuned", "paper", "annealing"] = "tuned"
     """The search: tuned, the paper's genetic algorithm, or its annealing baseline."""
@@ -295,9 +307,13 @@ class Spec(SpecModel):
     """Who calls whom, and how much. A flow here takes the place of its measured one."""
     traffic_source: TrafficSource | None = None
     """Measures the flows with Prometheus."""
-    spread: Literal["Zones", "Nodes", "None"] = "Zones"
+    spread: Literal["Even", "Zones", "Nodes", "None"] = "Zones"
     """Zones plans at most half of a component's replicas, rounded up, in any zone and on any node,
-    as far as its allowed nodes permit. Nodes is that rule for nodes alone."""
+    as far as its allowed nodes permit. Nodes is that rule for nodes alone. Even also plans no more
+    than replicas divided by zones, rounded up, in any zone."""
+    routing: Routing | None = None
+    """If present, the plan also chooses each called Service's trafficDistribution, and modes Pods
+    and Workloads write it."""
     node_selector: dict[str, str] = Field({}, max_length=64)
     """Plan only onto nodes with these labels."""
     max_node_utilization: Annotated[float, Field(ge=1, le=100), _NUMBER] = 90

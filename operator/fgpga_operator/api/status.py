@@ -1,14 +1,12 @@
 """What the operator reports, which is also all that it remembers."""
 
 from enum import StrEnum
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
-from pydantic import AwareDatetime, ConfigDict, Field, model_validator
+from pydantic import AwareDatetime, Field, model_validator
 
-from fgpga_operator.api.base import KubernetesModel
-
-# Or the API server would store every key again, to record who wrote it.
-_ATOMIC: dict[str, Any] = {"x-kubernetes-map-type": "atomic"}
+from fgpga_operator.api.base import ATOMIC, StatusModel
+from fgpga_operator.api.routing import ReplicaAdvice, RoutingDetail, RoutingProgress
 
 
 class Reason(StrEnum):
@@ -43,6 +41,9 @@ class Reason(StrEnum):
     REMOVING_AFFINITY = "RemovingAffinity"
     REVERTED = "Reverted"
     MOVING = "Moving"
+    ROUTING = "Routing"
+    ROUTED = "Routed"
+    LOOSENED = "Loosened"
     MOVED = "Moved"
     MOVE_FAILED = "MoveFailed"
     MOVE_CANCELLED = "MoveCancelled"
@@ -54,10 +55,6 @@ class Reason(StrEnum):
     UNINSTALLED = "Uninstalled"
     STATUS_UNREADABLE = "StatusUnreadable"
     ERROR = "Error"
-
-
-class StatusModel(KubernetesModel):
-    model_config = ConfigDict(validate_by_name=True)
 
 
 class Condition(StatusModel):
@@ -235,22 +232,34 @@ class Status(StatusModel):
     """How many pods are not on a planned node."""
     latency_coverage_percent: float | None = None
     """The share of pairs of ready nodes whose round trip was measured."""
-    placement: dict[str, dict[str, int]] | None = Field(None, json_schema_extra=_ATOMIC)
+    placement: dict[str, dict[str, int]] | None = Field(None, json_schema_extra=ATOMIC)
     """The plan: for each component, its replicas on each node."""
+    routing: dict[str, str] | None = Field(None, json_schema_extra=ATOMIC)
+    """The plan: how close each component's Services keep calls. Without spec.routing, those that
+    are not Any, as they are."""
+    busiest_replica: float | None = None
+    """The highest load of any replica under the plan, as a multiple of an even share."""
+    routing_details: dict[str, RoutingDetail] | None = Field(None, json_schema_extra=ATOMIC)
+    """For the 200 most called components that have a Service."""
+    one_more_replica: tuple[ReplicaAdvice, ...] | None = None
+    """Where one more replica would unlock a large saving."""
     plan_basis: str | None = None
     """Identifies the parts of the spec that the plan was made for."""
-    pinned: dict[str, str] | None = Field(None, json_schema_extra=_ATOMIC)
+    pinned: dict[str, str] | None = Field(None, json_schema_extra=ATOMIC)
     """The components that are left where they are, and for the first 200, why."""
-    requests_at_risk: dict[str, str] | None = Field(None, json_schema_extra=_ATOMIC)
+    requests_at_risk: dict[str, str] | None = Field(None, json_schema_extra=ATOMIC)
     """The components whose planned moves may fail requests, and for the first 200, why."""
     monthly_cross_zone_bill: Bill | None = None
     """What traffic between zones costs in 730 hours at crossZonePrice, if the unit is Bytes."""
     prefer_same_zone: tuple[RoutingAdvice, ...] | None = None
-    """What trafficDistribution: PreferSameZone would do for the planned placement."""
+    """What trafficDistribution: PreferSameZone would do for the planned placement, in a graph
+    without spec.routing."""
     traffic: MeasuredTraffic | None = None
     """What the trafficSource has measured."""
     progress: Progress | None = None
     """How far the plan has been carried out. A restarted operator resumes from it."""
+    routing_progress: RoutingProgress | None = None
+    """How far the routing has been written."""
     conditions: tuple[Condition, ...] = Field(
         (),
         json_schema_extra={"x-kubernetes-list-type": "map", "x-kubernetes-list-map-keys": ["type"]},

@@ -251,7 +251,12 @@ class NodeAddress(KubernetesModel):
     address: str = ""
 
 
+class NodeInfo(KubernetesModel):
+    kubelet_version: str = Field("", coerce_numbers_to_str=True)
+
+
 class NodeStatus(KubernetesModel):
+    node_info: NodeInfo = NodeInfo()
     addresses: tuple[NodeAddress, ...] = ()
     allocatable: Amounts = {}
     capacity: Amounts = {}
@@ -269,7 +274,17 @@ class Template(KubernetesModel):
     spec: PodSpec
 
 
+class ManagedFields(KubernetesModel):
+    manager: str = ""
+    fields: dict[str, Any] = Field(default_factory=dict, alias="fieldsV1")
+
+
+class ServiceMetadata(Metadata):
+    managed_fields: tuple[ManagedFields, ...] = ()
+
+
 class ServiceSpec(KubernetesModel):
+    type: str = "ClusterIP"
     selector: Labels = Field(default_factory=dict)
     cluster_ip: str = Field("", alias="clusterIP")
     traffic_distribution: str = ""
@@ -277,8 +292,32 @@ class ServiceSpec(KubernetesModel):
 
 
 class Service(KubernetesModel):
-    metadata: Metadata
+    metadata: ServiceMetadata
     spec: ServiceSpec = ServiceSpec()
+
+
+class LocalitySetting(KubernetesModel):
+    enabled: bool = True
+    distribute: tuple[Any, ...] = ()
+
+
+class MeshBalancer(KubernetesModel):
+    locality_lb_setting: LocalitySetting | None = None
+
+
+class MeshPolicy(KubernetesModel):
+    load_balancer: MeshBalancer = MeshBalancer()
+    outlier_detection: Any = None
+
+
+class DestinationRuleSpec(KubernetesModel):
+    host: str = ""
+    traffic_policy: MeshPolicy = MeshPolicy()
+
+
+class DestinationRule(KubernetesModel):
+    metadata: Metadata
+    spec: DestinationRuleSpec = DestinationRuleSpec()
 
 
 class BudgetSpec(KubernetesModel):

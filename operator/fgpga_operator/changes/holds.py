@@ -11,7 +11,7 @@ from fgpga_operator.changes.step import Step
 from fgpga_operator.model.graph import Graph
 from fgpga_operator.model.snapshot import Snapshot
 from fgpga_operator.planning.constraints.view import GraphView
-from fgpga_operator.planning.plan import Plan, Verdict
+from fgpga_operator.planning.plan import Plan, Verdict, saving
 
 _DAYS = "Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"
 _TURN_POLL_SECONDS = 1.0
@@ -21,16 +21,18 @@ def resting_verdict(plan: Plan, graph: Graph) -> Verdict | None:
     """Why nothing is left to do about a plan, if that can be told without looking at workloads."""
     assert graph.spec is not None
     threshold = f"minImprovement ({graph.spec.disruption.min_improvement:g}%)"
-    if plan.placement == plan.current:
+    is_only_shown = graph.spec.mode == "Recommend"
+    if plan.placement == plan.current and not (is_only_shown and plan.rerouted):
         declined = plan.declined_saving
         note = f" Moving would save {declined:.1f}%, not above {threshold}." if declined else ""
         return Verdict(Reason.ON_PLAN, f"Every pod is where the plan wants it.{note}")
-    if graph.spec.mode == "Recommend":
+    if is_only_shown:
         return Verdict(Reason.RECOMMEND_ONLY, "Mode Recommend changes no workload.")
-    if plan.saving is not None and not plan.worth_applying and not graph.is_under_way:
-        outcome = f"saves {plan.saving:.1f}%, not above {threshold}"
-        if plan.saving < 0:
-            outcome = f"costs {-plan.saving:.1f}% more"
+    if plan.in_place is not None and not plan.worth_applying and not graph.is_under_way:
+        gain = saving(plan.in_place.cost, plan.after.cost)
+        outcome = f"saves {gain:.1f}%, not above {threshold}"
+        if gain < 0:
+            outcome = f"costs {-gain:.1f}% more"
         return Verdict(
             Reason.BELOW_MIN_IMPROVEMENT,
             "The pods break a rule of the graph, such as spread or an allowed node, but the plan "

@@ -1,7 +1,8 @@
-"""Undoes every gate, unfinished move and deletion cost, without the operator."""
+"""Undoes every gate, unfinished move, deletion cost and routing, without the operator."""
 
 import asyncio
 import contextlib
+import logging
 from collections.abc import AsyncIterator, Iterator
 from datetime import UTC, datetime
 
@@ -10,13 +11,17 @@ from fgpga_operator.api.status import Condition, Reason, Status
 from fgpga_operator.changes.deletion_costs.write import set_deletion_cost
 from fgpga_operator.changes.moves.write import hand_back
 from fgpga_operator.changes.new_pods.write import lift_gate
+from fgpga_operator.changes.routing.decide import Route
+from fgpga_operator.changes.routing.write import route
 from fgpga_operator.changes.step import DeletionCost
 from fgpga_operator.inputs.mirror import Mirror
 from fgpga_operator.kube.client import Api, ApiError
 from fgpga_operator.kube.graphs import set_finalizer, write_status
 from fgpga_operator.kube.resources import path_of
 from fgpga_operator.model.graph import Graph
-from fgpga_operator.model.objects import Pod
+from fgpga_operator.model.objects import Pod, Service
+
+_log = logging.getLogger(__name__)
 
 # The longest that the API server waits for the webhook, after which no new gate can appear.
 _ADMISSION_SECONDS = 3.0
@@ -38,14 +43,22 @@ async def release(api: Api, namespace: str | None, webhook: str | None) -> Async
             pod for pod in mirror.records("Pod") if isinstance(pod, Pod) and not pod.terminating
         ]
         marked = [pod for pod in live if pod.gated or pod.orphaned_by or pod.ranked_by]
-        if not marked:
+        routed = await _routed_services(mirror, namespace)
+        if not marked and not routed:
             return
+        for service in routed:
+            assert service.routed_by is not None
+            with _unless_overtaken():
+                await route(api, service.routed_by, Route(service, None))
+                yield f"Took back the routing of {service.path}"
         for pod in marked:
             with _unless_overtaken():
                 yield f"{await _undo(api, pod)} {pod.namespace}/{pod.name}"
         # A ReplicaSet needs a moment to drop its surplus pod while the deletion costs stand.
         await asyncio.sleep(_ROUND_SECONDS)
-    raise ApiError("pods keep being gated or moved; pause the graphs or stop the operator first")
+    raise ApiError(
+        "gates, moves or routing keep coming back; pause the graphs or stop the operator first"
+    )
 
 
 async def drop_finalizers(api: Api) -> AsyncIterator[str]:
@@ -81,6 +94,17 @@ def _unserved(graph: Graph) -> Status:
     idle = {"active": False, "unfinished": False, "moves": (), "ungated": None, "failures": {}}
     progress = graph.status.progress and graph.progress.model_copy(update=idle)
     return Status(traffic=graph.status.traffic, progress=progress, conditions=(ready,))
+
+
+async def _routed_services(mirror: Mirror, namespace: str | None) -> list[Service]:
+    """A user who may not list Services can still free the pods."""
+    try:
+        await mirror.refresh("Service", namespace)
+    except ApiError as error:
+        if error.status != 403:
+            raise
+        _log.warning("warning: routing is not taken back: %s", error)
+    return [s for s in mirror.records("Service") if isinstance(s, Service) and s.routed_by]
 
 
 async def _graphs(api: Api) -> list[Graph]:

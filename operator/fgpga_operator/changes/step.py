@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
+from fgpga_operator.api.routing import Routing
 from fgpga_operator.api.status import MoveRecord, Progress
 from fgpga_operator.model.objects import Pod, Workload
 from fgpga_operator.planning.plan import Verdict
@@ -77,4 +78,6 @@ class Step:
     """To be written before the status, because they are not checked again while it is current."""
     news: tuple[Verdict, ...] = ()
     """Events that the conditions do not tell."""
+    wanted_routing: Routing | None = None
+    """What the Services are to have from now on. None leaves that as it is."""
     look_again_in: float | None = None

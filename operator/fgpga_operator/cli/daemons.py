@@ -74,6 +74,7 @@ def operator(
         str | None, typer.Option(envvar="POD_NAME", help="Unique among the replicas.")
     ] = None,
     max_concurrent_moves: Annotated[int, typer.Option(min=1, help="In the whole cluster.")] = 5,
+    routing: Annotated[bool, typer.Option(help="Let graphs route their Services.")] = True,
     verbose: Verbose = False,
 ) -> None:
     """Run the operator against the current cluster."""
@@ -114,6 +115,7 @@ def operator(
             webhook=Webhook(webhook, webhook_port, self_signed) if webhook else None,
             ungated_namespaces=SYSTEM_NAMESPACES.union([namespace], ungated_namespace or ()),
             most_moves=max_concurrent_moves,
+            may_route=routing,
         )
         return partial(run_operator, settings)
 

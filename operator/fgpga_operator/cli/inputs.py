@@ -23,7 +23,7 @@ from fgpga_operator.kube.resources import path_of
 from fgpga_operator.model.graph import Graph
 from fgpga_operator.model.measured import Latency, Usage
 from fgpga_operator.model.objects import GraphKey
-from fgpga_operator.model.snapshot import Snapshot
+from fgpga_operator.model.snapshot import Installation, Snapshot
 from fgpga_operator.planning.adopted_traffic import with_reading
 
 EXAMPLE = Path(__file__).parent.parent / "example"
@@ -93,7 +93,9 @@ async def _from_cluster(request: Request) -> Inputs:
         await observer.list_all(kind for kind in KINDS if kind != names.KIND)
         latency = await _operators_latency(api, request.operator_namespace)
         usage = await _usage(api, observer.snapshot())
-    return Inputs(replace(observer.snapshot(), latency=latency, usage=usage), graphs, {})
+        installation = Installation(server_version=await observer.server_version())
+    snapshot = replace(observer.snapshot(), latency=latency, usage=usage, installation=installation)
+    return Inputs(snapshot, graphs, {})
 
 
 def _named(graphs: list[Graph], wanted: Sequence[str], where: str) -> list[Graph]:

@@ -32,7 +32,7 @@ def release(
     context: Context = None,
     _kubeconfig: Kubeconfig = None,
 ) -> None:
-    """Lift every gate and undo every unfinished move. Works without the operator."""
+    """Lift every gate, undo unfinished moves and take routing back. Needs no operator."""
     import asyncio
 
     from fgpga_operator.changes.release import drop_finalizers, sign_off

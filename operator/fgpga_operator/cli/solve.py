@@ -67,7 +67,7 @@ def solve(
     except fgpga.InfeasibleError as error:
         fail(Exit.DOES_NOT_FIT, f"no feasible placement: {error}")
     if output is Format.JSON:
-        fields = "placement", "cost", "seconds", "moves", "generations", "interrupted"
+        fields = "placement", "routing", "cost", "seconds", "moves", "generations", "interrupted"
         print(json.dumps({name: getattr(solution, name) for name in fields}))
     else:
         print("\n".join(map(printable, _lines(solution))))
@@ -91,6 +91,8 @@ def _lines(solution: "Solution") -> Iterator[str]:
     for machine, names in sorted(tenants.items()):
         yield f"{machine}: {', '.join(names)}"
     yield ""
+    if solution.routing:
+        yield f"routing: {', '.join(f'{name} {how}' for name, how in solution.routing.items())}"
     moves = f", {solution.moves} moves" if solution.moves else ""
     stopped = " (interrupted: the best so far)" if solution.interrupted else ""
     yield f"cost {solution.cost:.10g}{moves}, in {solution.seconds:.2f} s{stopped}"

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from fgpga_operator.api.routing import as_shown
 from fgpga_operator.api.status import Reason, Status
 from fgpga_operator.changes.affinity.decide import next_rollout
 from fgpga_operator.changes.affinity.removal import release_step
@@ -9,6 +10,7 @@ from fgpga_operator.changes.holds import resting_verdict
 from fgpga_operator.changes.moves import follow
 from fgpga_operator.changes.moves.outcomes import moving
 from fgpga_operator.changes.moves.start import awaiting_webhook, next_move
+from fgpga_operator.changes.routing.wanted import with_routing
 from fgpga_operator.changes.step import Step
 from fgpga_operator.model.graph import Graph
 from fgpga_operator.model.snapshot import Snapshot
@@ -63,6 +65,9 @@ def decide_in(view: GraphView, found: SearchResult | NoSearch) -> Decision | Out
         return Decision(failure_status(graph, outcome, snapshot.taken_at))
     step = _next_step(view, outcome)
     status = plan_status(snapshot, graph, outcome, step.verdict, step.progress)
+    if step.wanted_routing is not None:
+        wanted = graph.routing_progress.model_copy(update={"wanted": as_shown(step.wanted_routing)})
+        status = status.model_copy(update={"routing_progress": wanted})
     return Decision(status, outcome, step)
 
 
@@ -89,9 +94,9 @@ def interim(snapshot: Snapshot, graph: Graph, step: Step) -> Decision:
 
 def _next_step(view: GraphView, plan: Plan) -> Step:
     if view.spec.mode == "Pods":
-        return next_move(view, plan)
+        return with_routing(view, plan, next_move(view, plan))
     if view.spec.mode == "Workloads":
-        return next_rollout(view, plan)
+        return with_routing(view, plan, next_rollout(view, plan))
     verdict = resting_verdict(plan, view.graph)
     assert verdict is not None and verdict.reason in (Reason.ON_PLAN, Reason.RECOMMEND_ONLY)
     return Step(verdict, view.graph.progress.model_copy(update={"active": False, "attempts": {}}))

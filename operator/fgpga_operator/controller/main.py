@@ -8,7 +8,7 @@ import os
 import sys
 from typing import Any
 
-from fgpga.algorithms.driver import load_kernels
+from fgpga.algorithms.driver import load_kernels, load_routing_kernels
 from fgpga_operator.api import names
 from fgpga_operator.controller.background import BackgroundTasks, attempt
 from fgpga_operator.controller.election import Election
@@ -20,6 +20,7 @@ from fgpga_operator.controller.placer import Placer
 from fgpga_operator.controller.pod_warnings import PodWarnings
 from fgpga_operator.controller.queue import GraphQueue
 from fgpga_operator.controller.reconciler import Reconciler
+from fgpga_operator.controller.router import Router
 from fgpga_operator.controller.settings import Settings
 from fgpga_operator.controller.solving.searches import Searches
 from fgpga_operator.controller.triggers import Triggers
@@ -29,7 +30,7 @@ from fgpga_operator.inputs.cluster import ClusterObserver
 from fgpga_operator.inputs.watches import Watches
 from fgpga_operator.kube.client import Api, ApiError, connect
 from fgpga_operator.kube.serving import Endpoints
-from fgpga_operator.model.objects import WorkloadKey
+from fgpga_operator.model.objects import Version, WorkloadKey
 from fgpga_operator.model.snapshot import Installation
 from fgpga_operator.report.metrics import Metrics
 
@@ -75,14 +76,17 @@ class Operator:
             observer, searches, writer, self._warnings, self._gate, self._placer.wait_until_placed
         )
         self._queue: GraphQueue = GraphQueue(reconciler.reconcile)
+        self._routing = GraphQueue(Router(as_leader, observer, metrics).route)
+        self._server_version: Version | None = None
         self._latency = LatencyReader(as_leader, observer, settings.measurements)
         self._traffic = TrafficReader(observer, settings.measurements, self._queue.wake)
         self._usage = UsageReader(api, observer, settings.measurements)
-        queues = self._queue, self._placer.queue, self._traffic.queue
+        queues = self._queue, self._routing, self._placer.queue, self._traffic.queue
         self._leading = Leading(
-            observer, self._latency, self._traffic, queues, metrics, self._queue.wake_all
+            observer, self._latency, self._traffic, queues, metrics, self._wake_all
         )
-        listeners = self._roster, self._placer, self._traffic, Triggers(self._queue, searches)
+        triggers = Triggers(self._queue, self._routing, searches)
+        listeners = self._roster, self._placer, self._traffic, triggers
         observer.mirror.listeners += [listener.notice for listener in listeners]
 
         metrics.leader.set_function(self._election.is_leader)
@@ -97,6 +101,7 @@ class Operator:
     async def _prepare(self) -> None:
         """The process may exit anywhere in here: it holds no Lease and has gated no pod."""
         await wait_for_crd(self._api)
+        self._server_version = await self._observer.server_version()
         for kind, version in (await self._observer.list_all()).items():
             if kind != names.KIND:
                 watch = self._watches.follow(kind, version)
@@ -104,6 +109,7 @@ class Operator:
         # Before anything slow: pods may have been waiting since the last operator died.
         self._tasks.every(lambda: _STALE_GATE_INTERVAL, self._placer.lift_stale_gates)
         await asyncio.to_thread(load_kernels, "tuned")
+        await asyncio.to_thread(load_routing_kernels)
         # Keeps Numba's many objects out of garbage collections, which hold up the webhook.
         gc.freeze()
         await attempt(self._gate.maintain)
@@ -137,7 +143,13 @@ class Operator:
             "usage": self._usage.peaks.usage,
             "warnings": self._warnings.by_uid,
             "readings": self._traffic.readings,
-            "installation": Installation(self._gate.is_working, most_moves, ungated),
+            "installation": Installation(
+                self._gate.is_working,
+                most_moves,
+                ungated,
+                self._settings.may_route,
+                self._server_version,
+            ),
         }
 
     def _faults(self) -> list[str]:
@@ -153,4 +165,10 @@ class Operator:
 
     async def _replan(self) -> None:
         await self._usage.refresh()
+        with contextlib.suppress(ApiError):
+            self._server_version = await self._observer.server_version()
+        self._wake_all()
+
+    def _wake_all(self) -> None:
         self._queue.wake_all()
+        self._routing.wake_all()

@@ -153,7 +153,8 @@ class LatencyReader:
         if measurements.goldpinger and measurements.prometheus:
             return await read_goldpinger(measurements.prometheus, snapshot.nodes.values())
         if probes := measurements.probes:
-            return await read_agents(probes.among(snapshot))
+            zones = {name: node.zone for name, node in snapshot.nodes.items()}
+            return await read_agents(probes.among(snapshot), zones)
         return Latency()
 
 

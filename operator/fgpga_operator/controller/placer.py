@@ -159,12 +159,13 @@ class Placer:
             view = await asyncio.to_thread(GraphView, snapshot, snapshot.graphs[key], partial=True)
             if not impatient and _is_being_installed(view):
                 return []
-            placement = await asyncio.to_thread(planner.standing_plan, view)
-            if placement is None:
+            plan = await asyncio.to_thread(planner.standing_plan, view)
+            if plan is None:
                 if (amended := amendment_for(view)) is None:
                     return _NeedsAmendment(view)
-                placement = (amended if isinstance(amended, Proposal) else _NO_PLAN).placement
-            return self._promise(await asyncio.to_thread(_assignments, view, placement, impatient))
+                plan = amended if isinstance(amended, Proposal) else _NO_PLAN
+            found = await asyncio.to_thread(_assignments, view, plan.placement, impatient)
+            return self._promise(found)
 
     def _promise(self, assignments: list[Assignment]) -> list[Assignment]:
         self._promised |= {pod.uid: node for pod, node in assignments}

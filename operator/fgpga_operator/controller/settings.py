@@ -25,3 +25,4 @@ class Settings:
     """Empty for all."""
     ungated_namespaces: frozenset[str]
     most_moves: int
+    may_route: bool = True

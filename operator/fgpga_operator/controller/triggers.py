@@ -23,8 +23,9 @@ class Triggers:
     """Pods outside a graph wake nobody. They change only the free room, which can wait for the
     periodic replan."""
 
-    def __init__(self, queue: GraphQueue, searches: Searches) -> None:
-        self._queue, self._searches = queue, searches
+    def __init__(self, queue: GraphQueue, routing: GraphQueue, searches: Searches) -> None:
+        self._queue, self._routing, self._searches = queue, routing, searches
+        self._routed_graphs: set[GraphKey] = set()
         self._interested: defaultdict[WorkloadKey | str, set[GraphKey]] = defaultdict(set)
         """The graphs that depend on each workload, and on each namespace."""
 
@@ -41,11 +42,17 @@ class Triggers:
                 self._wake(record.key)
             elif isinstance(record, Service | Budget | Claim | NetworkPolicy):
                 self._wake(record.namespace)
+                if isinstance(record, Service) and record.routed_by:
+                    self._routing.wake(record.routed_by)
             else:
                 self._queue.wake_all()
+                self._routing.wake_all()
 
     def _notice_graph(self, graph: Graph, before: Record | None, after: Record | None) -> None:
         self._searches.abandon_outdated(graph, gone=after is None)
+        if _routes(before) or _routes(after):
+            self._routing.wake(graph.key)
+        (self._routed_graphs.add if _routes(after) else self._routed_graphs.discard)(graph.key)
         old, new = (_interests(r) if isinstance(r, Graph) else set() for r in (before, after))
         for interest in old - new:
             self._interested[interest].discard(graph.key)
@@ -63,6 +70,12 @@ class Triggers:
     def _wake(self, interest: WorkloadKey | str | None) -> None:
         for key in self._interested.get(interest or "", ()):
             self._queue.wake(key)
+            if key in self._routed_graphs:
+                self._routing.wake(key)
+
+
+def _routes(record: Record | None) -> bool:
+    return isinstance(record, Graph) and record.has_routing
 
 
 def _interests(graph: Graph) -> set[WorkloadKey | str]:

@@ -8,10 +8,11 @@ from typing import Any
 from fgpga_operator.api import names
 from fgpga_operator.inputs.mirror import Mirror
 from fgpga_operator.inputs.records.kinds import KINDS
+from fgpga_operator.inputs.records.surroundings import parse_version
 from fgpga_operator.kinds import MOVABLE
 from fgpga_operator.kube.client import Api, ApiError
 from fgpga_operator.kube.resources import path_of
-from fgpga_operator.model.objects import GraphKey
+from fgpga_operator.model.objects import GraphKey, Version
 from fgpga_operator.model.snapshot import Snapshot, assemble
 
 _REREAD_KINDS = (*MOVABLE, "PodDisruptionBudget", "Service", "NetworkPolicy")
@@ -36,6 +37,9 @@ class ClusterObserver:
     async def list_all(self, kinds: Iterable[str] = KINDS) -> dict[str, str | None]:
         """Returns the resourceVersion to watch each kind from, or None if it is absent."""
         return {kind: await self.mirror.refresh(kind) for kind in kinds}
+
+    async def server_version(self) -> Version | None:
+        return parse_version((await self._api.get("/version")).get("gitVersion", ""))
 
     def snapshot(self) -> Snapshot:
         """As the watches have it, which may be a moment behind."""

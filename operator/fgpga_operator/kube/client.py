@@ -108,6 +108,13 @@ class Api:
             self.on_written(reply)
         return reply
 
+    async def apply(self, path: str, body: Mapping[str, Any], manager: str) -> Any:
+        """Server-side apply. The manager gives up the fields that the body leaves out."""
+        content = json.dumps(body), "application/apply-patch+yaml"
+        reply = await self._request("PATCH", path, {"fieldManager": manager}, *content)
+        self.on_written(reply)
+        return reply
+
     async def _request(
         self, method: str, path: str, query: Mapping[str, str], *content: Any
     ) -> Any:

@@ -16,6 +16,7 @@ _RESOURCES = {
     "Secret": ("", "secrets"),
     "Service": ("", "services"),
     **{name: (kind.group, kind.plural) for name, kind in MOVABLE.items()},
+    "DestinationRule": ("networking.istio.io", "destinationrules"),
     "EndpointSlice": ("discovery.k8s.io", "endpointslices"),
     "NetworkPolicy": ("networking.k8s.io", "networkpolicies"),
     "RuntimeClass": ("node.k8s.io", "runtimeclasses"),
@@ -35,6 +36,7 @@ _VERSIONS = {
     names.KIND: names.VERSION,
     "NetworkTopology": "v1alpha1",
     "PodMetrics": "v1beta1",
+    "DestinationRule": "v1beta1",
     **{name: kind.version for name, kind in MOVABLE.items()},
 }
 

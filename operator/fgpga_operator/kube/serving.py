@@ -8,21 +8,25 @@ from concurrent.futures import Future
 from contextlib import asynccontextmanager
 
 from aiohttp import web
+from aiohttp.typedefs import Handler
 from prometheus_client import CollectorRegistry
 from prometheus_client.aiohttp import make_aiohttp_handler
 
 
 class Endpoints:
-    """They listen before the program has loaded, which then replaces these three attributes."""
+    """They listen before the program has loaded, which then fills in these attributes."""
 
     def __init__(self) -> None:
         self.registry = CollectorRegistry()
         self.is_ready: Callable[[], bool] = lambda: False
         self.faults: Callable[[], list[str]] = list
+        self.pages: dict[str, Handler] = {}
+        """Further paths, without their slash."""
         application = web.Application()
         application.router.add_get("/metrics", self._metrics)
         application.router.add_get("/healthz", self._alive)
         application.router.add_get("/readyz", self._ready)
+        application.router.add_get("/{page}", self._page)
         self._runner = _runner(application)
 
     async def open(self, address: str | None, port: int) -> None:
@@ -35,6 +39,11 @@ class Endpoints:
 
     async def _metrics(self, request: web.Request) -> web.StreamResponse:
         return await make_aiohttp_handler(self.registry)(request)
+
+    async def _page(self, request: web.Request) -> web.StreamResponse:
+        if (handler := self.pages.get(request.match_info["page"])) is None:
+            raise web.HTTPNotFound
+        return await handler(request)
 
     async def _alive(self, _: web.Request) -> web.Response:
         found = self.faults()

@@ -7,6 +7,7 @@ from functools import cached_property
 
 from fgpga import Placement
 from fgpga_operator import kinds
+from fgpga_operator.api.routing import RoutingProgress
 from fgpga_operator.api.spec import Component, Spec
 from fgpga_operator.api.status import MeasuredTraffic, Progress, Status
 from fgpga_operator.model.objects import FOREVER, GraphKey, Resources, WorkloadKey
@@ -37,6 +38,15 @@ class Graph:
     @property
     def progress(self) -> Progress:
         return self.status.progress or Progress()
+
+    @property
+    def routing_progress(self) -> RoutingProgress:
+        return self.status.routing_progress or RoutingProgress()
+
+    @property
+    def has_routing(self) -> bool:
+        """It asks for routing, or has some to take back."""
+        return bool(self.status.routing_progress or (self.spec and self.spec.routing))
 
     @property
     def mode(self) -> str | None:

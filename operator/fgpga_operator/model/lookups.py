@@ -12,6 +12,7 @@ from typing import NamedTuple, TypeVar
 
 from fgpga_operator.kinds.ownership import SHORT_LIVED, distant_owners
 from fgpga_operator.model.objects import (
+    GraphKey,
     Namespace,
     NetworkPolicy,
     Pod,
@@ -40,6 +41,8 @@ class Lookups:
         self._sources, self._latest_index = sources, earlier_index
         self.selections: dict[PodTerm, list[Pod]] = {}
         """The pods that each term selects, as far as that was asked."""
+        self.backends: dict[str, dict[str, list[WorkloadKey]]] = {}
+        """Likewise by namespace, the workloads that each Service selects."""
 
     def for_sources(self, sources: Sources) -> "Lookups":
         if all(map(operator.is_, sources, self._sources)):
@@ -88,6 +91,12 @@ class Lookups:
             for label in () if pod.controller or pod.uid else pod.labels.items():
                 index[pod.namespace, *label].append(pod)
         return dict(index)
+
+    @cached_property
+    def routed(self) -> Mapping[GraphKey | None, list[Service]]:
+        """The Services whose routing each graph has written."""
+        services = (s for some in self._sources.services.values() for s in some if s.routed_by)
+        return grouped(services, lambda service: service.routed_by)
 
     @cached_property
     def policy_terms(self) -> Mapping[str, list[tuple[NetworkPolicy, PodTerm]]]:

@@ -6,6 +6,7 @@ from functools import cached_property
 from types import MappingProxyType
 from typing import NamedTuple, TypeAlias
 
+from fgpga_operator.api.routing import Routing
 from fgpga_operator.api.status import Reason
 from fgpga_operator.model.objects import Resources, WorkloadKey
 
@@ -33,6 +34,8 @@ class Latency:
     """The pairs that were measured because they are fast, and so say nothing of the others."""
     zones: RoundTrips = field(default_factory=dict)
     regions: RoundTrips = field(default_factory=dict)
+    honoured: Routing = field(default_factory=dict)
+    """For the nodes where the probe could tell: the closest routing that their proxy honours."""
 
     @cached_property
     def identity(self) -> int:

@@ -14,6 +14,9 @@ from fgpga_operator.model.rules import Labels, NodeChoice, PodRules, PodTerm, Se
 Resources: TypeAlias = Mapping[str, float]
 """CPU in cores, memory in bytes, and `pods` as a count."""
 
+Version: TypeAlias = tuple[int, int]
+"""Of Kubernetes: major and minor."""
+
 FOREVER = datetime.max.replace(tzinfo=UTC)
 
 
@@ -72,6 +75,8 @@ class Node:
     """Or being drained or deleted."""
     addresses: tuple[str, ...]
     opt_out: OptOut | None
+    version: Version | None = None
+    """The kubelet's, which its kube-proxy shares as a rule."""
 
     @property
     def zone(self) -> str:
@@ -188,9 +193,25 @@ class Service:
     name: str
     selector: Labels
     routing: str | None
-    """Where its proxies keep calls: any, zone or node. None if it is headless, and has no proxy."""
+    """How close its proxies keep calls. None if it is headless, and so has no proxy."""
     node_only: bool
     """Calls are dropped unless the caller's node has an endpoint."""
+    uid: str = ""
+    names_namespace: bool = True
+    is_exposed: bool = False
+    """It takes calls from outside the cluster."""
+    distribution: str = ""
+    """Its spec.trafficDistribution."""
+    routed_by: GraphKey | None = None
+    """The graph whose field manager holds that field."""
+    has_managers: bool = False
+    """kubectl leaves them out of its output."""
+    own_setting: str | None = None
+    """What its user has set to route it, if anything."""
+
+    @property
+    def path(self) -> str:
+        return f"{self.namespace}/{self.name}"
 
     @property
     def is_headless(self) -> bool:
@@ -198,6 +219,17 @@ class Service:
 
     def selects(self, labels: Labels) -> bool:
         return bool(self.selector) and self.selector.items() <= labels.items()
+
+
+@dataclass(frozen=True)
+class MeshLocality:
+    """An Istio DestinationRule that routes by locality, whatever the Service says."""
+
+    namespace: str
+    name: str
+    host: str
+    """Fully qualified. It may begin with *."""
+    routing: str
 
 
 @dataclass(frozen=True)
@@ -260,6 +292,8 @@ class Namespace:
     labels: Labels
     grants: frozenset[str]
     """The other namespaces whose graphs may move its pods."""
+    mesh_routing: str | None = None
+    """What Istio is told to do for its Services."""
 
 
 @dataclass(frozen=True, slots=True)

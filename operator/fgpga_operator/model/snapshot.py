@@ -15,6 +15,7 @@ from fgpga_operator.model.objects import (
     Budget,
     Claim,
     GraphKey,
+    MeshLocality,
     Namespace,
     NetworkPolicy,
     Node,
@@ -23,6 +24,7 @@ from fgpga_operator.model.objects import (
     PodWarning,
     RuntimeClass,
     Service,
+    Version,
     Volume,
     Workload,
     WorkloadKey,
@@ -36,6 +38,7 @@ Record: TypeAlias = (
     | PodUsage
     | Workload
     | Service
+    | MeshLocality
     | Budget
     | NetworkPolicy
     | Claim
@@ -54,6 +57,8 @@ class Installation(NamedTuple):
     has_gate: bool = True
     most_moves: int = 1_000_000
     ungated_namespaces: frozenset[str] = names.SYSTEM_NAMESPACES
+    may_route: bool = True
+    server_version: Version | None = None
 
 
 @dataclass(frozen=True)
@@ -72,6 +77,7 @@ class Snapshot:
     runtime_classes: Mapping[str, RuntimeClass]
     namespaces: Mapping[str, Namespace]
     network_policies: tuple[NetworkPolicy, ...] = ()
+    mesh_localities: tuple[MeshLocality, ...] = ()
     latency: Latency = _UNMEASURED
     readings: Mapping[GraphKey, Reading] = field(default_factory=dict)
     usage: Usage = field(default_factory=dict)
@@ -118,6 +124,18 @@ class Snapshot:
         by_label = self.lookups.services
         keyed = (by_label.get((pod.namespace, *label), ()) for label in pod.labels.items())
         return tuple(service for some in keyed for service in some if service.selects(pod.labels))
+
+    def workloads_behind(self, service: Service) -> list[WorkloadKey]:
+        """Of those that have replicas, as far as their templates tell."""
+        known = self.lookups.backends
+        if service.namespace not in known:
+            backends = defaultdict(list)
+            for key, workload in self.peers.items():
+                if key.namespace == service.namespace and workload.replicas:
+                    for each in self.services_of(workload.template.pod):
+                        backends[each.name].append(key)
+            known[service.namespace] = dict(backends)
+        return known[service.namespace].get(service.name, [])
 
     def budgets_of(self, pod: Pod) -> tuple[Budget, ...]:
         budgets = self.budgets.get(pod.namespace, ())
@@ -192,6 +210,7 @@ def assemble(records: Iterable[Record], taken_at: datetime, **measured: Any) -> 
         runtime_classes={runtime.name: runtime for runtime in kinds[RuntimeClass]},
         namespaces={namespace.name: namespace for namespace in kinds[Namespace]},
         network_policies=tuple(kinds[NetworkPolicy]),
+        mesh_localities=tuple(kinds[MeshLocality]),
         **measured,
     )
 

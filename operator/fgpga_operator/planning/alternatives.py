@@ -11,7 +11,7 @@ from fgpga_operator.planning.constraints.member import Member
 from fgpga_operator.planning.constraints.scheduling import NO_ROOM, Occupancy
 from fgpga_operator.planning.constraints.view import GraphView
 from fgpga_operator.planning.plan import Plan
-from fgpga_operator.planning.pricing import LinkCosts
+from fgpga_operator.planning.pricing import LinkCosts, priced_loads
 
 _NODES_PRICED = 60
 _SOURCES_PRICED = 5
@@ -30,14 +30,20 @@ def alternatives(view: GraphView, plan: Plan, member: Member) -> list[Alternativ
     placement, nodes = plan.placement, view.snapshot.nodes
     link_costs, counts = LinkCosts(view, nodes), Counter(placement[member.name])
     pull = dict(zip(link_costs.index, link_costs.pull(member.name, placement), strict=True))
-    cost = link_costs.cost_around(member.name, counts, placement)
+
+    def cost_at(then: Counter[str]) -> float:
+        if view.routes.can_skew:
+            return priced_loads(view, {**placement, member.name: then}).under(plan.routing).cost
+        return link_costs.cost_around(member.name, then, placement, plan.routing)
+
+    cost = cost_at(counts)
     sources = sorted(counts, key=lambda name: -pull[name])[:_SOURCES_PRICED]
     found = []
     for name in sorted(nodes, key=lambda name: pull[name])[:_NODES_PRICED]:
         options = []
         for source in (source for source in sources if source != name):
             then = counts - Counter([source]) + Counter([name])
-            change = float(f"{link_costs.cost_around(member.name, then, placement) - cost:.9g}")
+            change = float(f"{cost_at(then) - cost:.9g}")
             obstacle = _obstacle(view, plan, member, source, nodes[name])
             options.append(Alternative(source, name, change, obstacle))
         if options:
@@ -83,6 +89,8 @@ def _obstacle(view: GraphView, plan: Plan, member: Member, source: str, node: No
                 f"it has {_amount(has, resource)} free within maxNodeUtilization "
                 f"({spec.max_node_utilization:g}%), and a pod needs {_amount(needs, resource)}"
             )
+    if not view.bears({**plan.placement, member.name: counts + Counter([node.name])}, plan.routing):
+        return "with the planned routing, a replica or a node would get too many calls"
     return None
 
 

@@ -6,11 +6,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from fgpga import Placement
-from fgpga_operator.api.status import Bill, Reason, RoutingAdvice
+from fgpga_operator.api.routing import Routing
+from fgpga_operator.api.status import Bill, Reason
 from fgpga_operator.planning.constraints.member import Member
 from fgpga_operator.planning.constraints.view import GraphView
 from fgpga_operator.planning.pricing import Traffic
+from fgpga_operator.planning.routing.advice import Advice
 
+ROUNDING_PERCENT = 1e-7
 _MOST_NAMES = 5
 
 
@@ -40,8 +43,14 @@ class Plan:
     current: Placement
     """Only the components that have a pod on a node."""
     moves: tuple[Move, ...]
+    routing: Routing
+    current_routing: Routing
+    routing_in_place: Routing
+    """What the Services should have for as long as no pod has moved."""
     before: Traffic | None
     """None until every component has a pod on a node."""
+    in_place: Traffic | None
+    """With `routing_in_place`, against which moves have to pay."""
     after: Traffic
     pinned: Mapping[str, str]
     requests_at_risk: Mapping[str, str]
@@ -50,13 +59,21 @@ class Plan:
     """The components that have flows but no pods."""
     outgrown: tuple[str, ...]
     """The components that are sized by their usage, which is above their requests."""
+    narrowed: tuple[str, ...]
+    """The components that it leaves in fewer zones than now."""
     calls: tuple[CallCost, ...]
     """The costliest first."""
     bill: Bill | None
-    advice: tuple[RoutingAdvice, ...]
+    advice: Advice
     worth_applying: bool
+    """Whether its moves pay."""
     declined_saving: float | None
     """When the plan is to stay: the per cent that the best other placement would save."""
+
+    @property
+    def rerouted(self) -> list[str]:
+        now = self.current_routing
+        return [name for name, level in self.routing.items() if level != now.get(name, level)]
 
     @property
     def saving(self) -> float | None:
@@ -71,6 +88,10 @@ def saving(before: float, after: float) -> float:
 def firm_saving(before: Traffic, after: Traffic) -> float:
     """What decides a move. A search is good at finding links that only happen to look fast."""
     return min(saving(before.cost, after.cost), saving(before.coarse_cost, after.coarse_cost))
+
+
+def is_worth(view: GraphView, gain: float) -> bool:
+    return gain > view.spec.disruption.min_improvement + ROUNDING_PERCENT
 
 
 def some(names: Iterable[str]) -> str:

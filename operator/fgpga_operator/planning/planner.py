@@ -1,34 +1,38 @@
 """Chooses a graph's plan. The operator and `fgpga plan` both come through here.
 
-`search` is slow and `choose` is quick, so the operator can search on one snapshot and choose on a
-fresher one.
+A search is slow and `choose` is quick, so the operator can search on one snapshot and choose on a
+fresher one. There are three candidates: the search's proposal, the plan in status, and leaving the
+pods where they are. Routing costs no disruption, so moves have to pay against the best routing that
+can be had without them.
 """
 
-import threading
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
-import fgpga
-from fgpga import Placement, Solution
-from fgpga_operator.api.spec import Solver, seconds
-from fgpga_operator.api.status import Reason
+from fgpga import Solution
+from fgpga_operator.api.routing import Routing, from_shown
 from fgpga_operator.model.graph import Graph
 from fgpga_operator.model.objects import GraphKey
 from fgpga_operator.model.snapshot import Snapshot
-from fgpga_operator.planning import money
-from fgpga_operator.planning.constraints.draining import risk_to_requests
 from fgpga_operator.planning.constraints.members import UnplannableError
 from fgpga_operator.planning.constraints.view import GraphView
-from fgpga_operator.planning.plan import CallCost, Plan, Verdict, firm_saving, moves_to
-from fgpga_operator.planning.pricing import call_costs, price
-from fgpga_operator.planning.problem import present, search_problem
+from fgpga_operator.planning.description import describe
+from fgpga_operator.planning.plan import (
+    ROUNDING_PERCENT,
+    Plan,
+    Verdict,
+    firm_saving,
+    is_worth,
+    moves_to,
+)
+from fgpga_operator.planning.pricing import Traffic, price
 from fgpga_operator.planning.proposal import NoSearch, Outdated, Proposal, SearchResult
+from fgpga_operator.planning.routing.loads import safe_routing
+from fgpga_operator.planning.search import search
 
-_ROUNDING_PERCENT = 1e-7
-_FIRST_PLAN_SECONDS, _AMENDMENT_SECONDS = 0.4, 0.1
+# Less than this could be the noise of measured traffic.
+_LEAST_ROUTING_GAIN_PERCENT = 0.1
 
 
 def plan_in_turn(
@@ -46,24 +50,6 @@ def plan_in_turn(
         placement = outcome.placement if isinstance(outcome, Plan) else None
         planned = replace(graph, status=graph.status.model_copy(update={"placement": placement}))
         snapshot = snapshot.with_graph(planned)
-
-
-def _plan_now(view: GraphView, keep: Callable[[Solution], None]) -> Plan | Verdict:
-    outcome = Outdated.RESULT if needs_search(view) else choose(view, NoSearch.NOT_NEEDED)
-    if outcome is Outdated.RESULT:
-        found = search(search_problem(view), view.spec.solver, keep=keep)
-        outcome = choose(view, found if _unseats_stored_plan(view, found) else NoSearch.NOT_NEEDED)
-    assert outcome is not Outdated.RESULT, "a proposal holds in the view that it was found in"
-    return outcome
-
-
-def _unseats_stored_plan(view: GraphView, found: SearchResult) -> bool:
-    """The operator will apply the plan in status, so one that is only as good is not shown."""
-    standing = standing_plan(view)
-    if standing is None or standing == view.current or isinstance(found, Verdict):
-        return True
-    fresh = view.completed(found.placement)
-    return is_worth(view, firm_saving(price(view, standing), price(view, fresh)))
 
 
 def needs_search(view: GraphView) -> bool:
@@ -93,154 +79,108 @@ def needs_amendment(view: GraphView) -> bool:
     return any(view.graph.is_under_way or not member.is_steady for member in rescaled)
 
 
-def amend(
-    view: GraphView, earlier: Proposal | None = None, threads: int | None = None
-) -> SearchResult:
-    """A quick plan that changes as little as it can, for pods that are waiting at the gate.
-
-    `earlier` is an amendment that is not in status yet, but that pods may have followed.
-    """
-    solver = view.spec.solver
-    tries: list[tuple[Placement | None, float]]
-    tries = [(present(view), _FIRST_PLAN_SECONDS), (None, _FIRST_PLAN_SECONDS)]
-    if stored := view.graph.stored_plan:
-        stored = earlier.placement if earlier else stored
-        still_allowed = {
-            name: {node: n for node, n in stored.get(name, {}).items() if node in limits.allowed}
-            for name, limits in view.limits.items()
-        }
-        # A scale-down has chosen its pods already.
-        shrunk = {
-            member.name: member.current
-            for member in view.movable
-            if len(member.pods) == member.workload.replicas
-            and sum(still_allowed[member.name].values()) != member.workload.replicas
-            and not view.graph.is_under_way
-        }
-        tries.insert(0, (still_allowed | shrunk, _AMENDMENT_SECONDS))
-    for base, most in tries:
-        limit = min(seconds(solver.time_limit), most)
-        quick = solver.model_copy(update={"time_limit": f"{limit:f}s", "algorithm": "tuned"})
-        found = search(search_problem(view, base), quick, threads=threads)
-        if not isinstance(found, Verdict):
-            break
-    return found
-
-
-def search(
-    problem: Mapping[str, Any],
-    solver: Solver,
-    stop: threading.Event | None = None,
-    keep: Callable[[Solution], None] = lambda _: None,
-    threads: int | None = None,
-) -> SearchResult:
-    try:
-        solution = fgpga.solve(
-            problem,
-            algorithm=solver.algorithm,
-            time_limit=seconds(solver.time_limit),
-            seed=solver.seed,
-            stop=stop,
-            threads=threads,
-        )
-    except fgpga.InfeasibleError as error:
-        return Verdict(
-            Reason.DOES_NOT_FIT,
-            f"{error}. A node's room is maxNodeUtilization of its allocatable, less other pods; "
-            "a pod's size is its request, or its usage if that is more; "
-            "selectors, taints, cordons and spread limit the nodes.",
-        )
-    except fgpga.ProblemError as error:
-        return Verdict(Reason.INVALID_SPEC, f"The graph is beyond the solver's limits: {error}")
-    keep(solution)
-    return Proposal(solution.placement)
-
-
 def choose(view: GraphView, found: SearchResult | NoSearch) -> Plan | Verdict | Outdated:
-    """Pick between the plan in status, the search's result and staying put."""
-    best = standing_plan(view)
+    best = standing = standing_plan(view)
     if best is not None and view.graph.is_under_way:
-        return _describe(view, best)
-    fresh = None
-    if isinstance(found, Proposal) and holds(view, found.placement):
-        fresh = view.completed(found.placement)
+        return describe(view, best, view.routes.permitted(view.routes.current))
+    proposal = found if isinstance(found, Proposal) else None
+    fresh = _completed(view, proposal) if proposal and holds(view, proposal) else None
     if fresh is not None and (best is None or _replaces(view, fresh, best)):
         best = fresh
     if best is None:
         return found if isinstance(found, Verdict) else Outdated.RESULT
 
-    plan = _describe(view, best)
-    if plan.worth_applying or plan.before is None or not view.accepts(view.current):
+    in_place = _routing_in_place(view, standing, proposal)
+    plan = describe(view, best, in_place)
+    if plan.worth_applying or plan.in_place is None or not view.accepts(view.current):
         return plan
-    rival = plan.after if fresh is None else price(view, fresh)
-    declined = max(firm_saving(plan.before, other) for other in (rival, plan.after))
-    stay = _describe(view, view.current)
-    return replace(stay, declined_saving=declined if declined > _ROUNDING_PERCENT else None)
+    rival = plan.after if fresh is None else _price(view, fresh)
+    declined = max(firm_saving(plan.in_place, other) for other in (rival, plan.after))
+    staying = Proposal(view.current, in_place)
+    stay = plan if staying == best else describe(view, staying, in_place)
+    return replace(stay, declined_saving=declined if declined > ROUNDING_PERCENT else None)
 
 
-def standing_plan(view: GraphView) -> Placement | None:
+def standing_plan(view: GraphView) -> Proposal | None:
     """The plan in status, if it was made for this spec and still holds."""
     graph, placement = view.graph, view.graph.stored_plan
     if placement is None:
         return None
+    stored = Proposal(placement, from_shown(graph.status.routing or {}))
     if graph.is_under_way:
         # The rest of a plan may be pointless once one of its members has to stay.
         pinned = {member.name for member in view.members if member.pinned}
         is_valid = pinned <= set(graph.status.pinned or ()) and view.accepts(placement)
     else:
-        is_valid = holds(view, placement)
-    return view.completed(placement) if is_valid else None
+        is_valid = holds(view, stored)
+    return _completed(view, stored) if is_valid else None
 
 
-def is_worth(view: GraphView, gain: float) -> bool:
-    return gain > view.spec.disruption.min_improvement + _ROUNDING_PERCENT
+def holds(view: GraphView, proposal: Proposal) -> bool:
+    """Whether it keeps every rule, the limit on moves included.
+
+    One that moves nothing is not to blame for the loads that the user's own routing brings.
+    """
+    if not view.accepts(proposal.placement):
+        return False
+    moves = len(moves_to(view, proposal.placement))
+    is_borne = not moves or view.bears(proposal.placement, view.routes.permitted(proposal.routing))
+    return moves <= view.spec.disruption.max_moves and is_borne
 
 
-def holds(view: GraphView, placement: Placement) -> bool:
-    """Whether a placement keeps every rule, the limit on moves included."""
-    return (
-        view.accepts(placement) and len(moves_to(view, placement)) <= view.spec.disruption.max_moves
+def _plan_now(view: GraphView, keep: Callable[[Solution], None]) -> Plan | Verdict:
+    outcome = Outdated.RESULT if needs_search(view) else choose(view, NoSearch.NOT_NEEDED)
+    if outcome is Outdated.RESULT:
+        found = search(view, keep=keep)
+        outcome = choose(view, found if _unseats_stored_plan(view, found) else NoSearch.NOT_NEEDED)
+    assert outcome is not Outdated.RESULT, "a proposal holds in the view that it was found in"
+    return outcome
+
+
+def _unseats_stored_plan(view: GraphView, found: SearchResult) -> bool:
+    """The operator will apply the plan in status, so one that is only as good is not shown."""
+    standing = standing_plan(view)
+    if standing is None or standing.placement == view.current or isinstance(found, Verdict):
+        return True
+    return is_worth(
+        view, firm_saving(_price(view, standing), _price(view, _completed(view, found)))
     )
 
 
-def _replaces(view: GraphView, fresh: Placement, standing: Placement) -> bool:
+def _replaces(view: GraphView, fresh: Proposal, standing: Proposal) -> bool:
     """Only a clear gain unseats a plan, or the operator would chase its own search's noise."""
-    old, new = price(view, standing), price(view, fresh)
+    old, new = _price(view, standing), _price(view, fresh)
     if is_worth(view, firm_saving(old, new)):
         return True
     if view.graph.progress.attempts or new.cost > old.cost:
         return False
-    return len(moves_to(view, fresh)) < len(moves_to(view, standing))
+    return len(moves_to(view, fresh.placement)) < len(moves_to(view, standing.placement))
 
 
-def _costliest_calls(view: GraphView, placement: Placement) -> tuple[CallCost, ...]:
-    after = call_costs(view, placement)
-    before = after if placement == view.current else call_costs(view, view.current)
-    weights: dict[tuple[str, str], float] = defaultdict(float)
-    for call in view.calls:
-        weights[call.caller, call.callee] += call.weight
-    calls = (CallCost(*ends, w, before.get(ends), after[ends]) for ends, w in weights.items())
-    return tuple(sorted(calls, key=lambda call: (-max(call.before or 0, call.after), -call.weight)))
+def _routing_in_place(view: GraphView, *proposals: Proposal | None) -> Routing:
+    """The best that is known for the pods as they are. The earlier of two alike is kept."""
+    routes, known = view.routes, [proposal for proposal in proposals if proposal]
+    if not (routes.choices and view.is_placed):
+        return routes.permitted(routes.current)
+    candidates = [
+        *(each.routing for each in known[:1] if each.placement == view.current),
+        routes.current,
+        *(each.routing_in_place for each in known if each.routing_in_place is not None),
+        *(each.routing for each in known),
+    ]
+    distinct = dict.fromkeys(tuple(routes.permitted(each).items()) for each in candidates)
+    best, *others = (safe_routing(routes, view.current, dict(each)) for each in distinct)
+    for other in others:
+        gain = firm_saving(price(view, view.current, best), price(view, view.current, other))
+        best = other if gain > _LEAST_ROUTING_GAIN_PERCENT else best
+    return best
 
 
-def _describe(view: GraphView, placement: Placement) -> Plan:
-    before = price(view, view.current) if view.is_placed else None
-    after, moves = price(view, placement), moves_to(view, placement)
-    moving = dict.fromkeys(move.component for move in moves)
-    risks = {name: risk_to_requests(view.snapshot, view.spec, view.member[name]) for name in moving}
-    return Plan(
-        placement=placement,
-        current=view.current,
-        moves=moves,
-        before=before,
-        after=after,
-        pinned={member.name: member.pinned for member in view.members if member.pinned},
-        requests_at_risk={name: risk for name, risk in risks.items() if risk},
-        left_out=view.left_out,
-        outgrown=view.outgrown,
-        calls=_costliest_calls(view, placement),
-        bill=money.bill(view, before, after),
-        advice=money.routing_advice(view, placement, after),
-        worth_applying=before is not None and is_worth(view, firm_saving(before, after)),
-        declined_saving=None,
-    )
+def _completed(view: GraphView, proposal: Proposal) -> Proposal:
+    """With the fixed members where they are now, and only such routing as that can take."""
+    placement = view.completed(proposal.placement)
+    return Proposal(placement, safe_routing(view.routes, placement, proposal.routing))
+
+
+def _price(view: GraphView, proposal: Proposal) -> Traffic:
+    return price(view, proposal.placement, proposal.routing)

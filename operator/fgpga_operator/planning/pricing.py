@@ -1,19 +1,20 @@
-"""Prices placements with the solver's cost."""
+"""Prices placements by the way that proxies really route calls."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
-import fgpga
 from fgpga import Placement
 from fgpga.problem import Floats
+from fgpga_operator.api.routing import Routing
 from fgpga_operator.model.objects import Node
 from fgpga_operator.planning import links
-from fgpga_operator.planning.constraints.view import Call, GraphView
+from fgpga_operator.planning.constraints.view import GraphView
+from fgpga_operator.planning.routing.loads import LinkCost, Loads, nodes_of
 
-LinkCost: TypeAlias = Floats | dict[str, float]
+_ZONE_DEFAULTS: LinkCost = {"sameZone": links.SAME_ZONE_MS, "crossZone": links.CROSS_ZONE_MS}
 
 # With CrossZoneTraffic, the slowest link adds this much to the 1 that crossing a zone costs.
 _TIE_BREAK = 1e-4
@@ -26,54 +27,43 @@ class Traffic(NamedTuple):
     cross_zone: float
     coarse_cost: float
     """Without the differences between links that could be noise."""
+    call_costs: Mapping[tuple[str, str], float]
+    """For each caller and callee that have replicas."""
+    busiest: Mapping[str, float]
+    """Each member's highest load of a replica, as a multiple of an even share."""
+
+    @property
+    def busiest_replica(self) -> float:
+        return max(self.busiest.values(), default=1.0)
 
 
-def price(view: GraphView, placement: Placement) -> Traffic:
-    """Every member needs at least one replica in the placement."""
-    nodes = _nodes_of(view, placement)
+def priced_loads(view: GraphView, placement: Placement, coarse: bool = False) -> Loads:
+    """With the link costs of the graph's objective."""
+    if view.spec.objective != "Latency":
+        return Loads(view.routes, placement)
+    nodes = nodes_of(view.routes, placement)
+    if links.follows_zones(view.snapshot, nodes):
+        return Loads(view.routes, placement, _ZONE_DEFAULTS)
+    return Loads(view.routes, placement, links.round_trip_matrix(view.snapshot, nodes, coarse))
 
-    def cost(link_cost: LinkCost) -> float:
-        return _cost(nodes, link_cost, view.calls, placement)
 
-    cross_zone = cost({"sameZone": 0, "crossZone": 1})
-    by_latency = view.spec.objective == "Latency"
-    exact = coarse = (
-        cost(links.round_trip_matrix(view.snapshot, nodes)) if by_latency else cross_zone
-    )
-    if by_latency and view.snapshot.latency.nodes:
-        coarse = cost(links.round_trip_matrix(view.snapshot, nodes, coarse=True))
+def price(view: GraphView, placement: Placement, routing: Routing) -> Traffic:
+    loads = priced_loads(view, placement)
+    exact = coarse = loads.under(routing)
+    if view.spec.objective == "Latency" and view.snapshot.latency.nodes:
+        coarse = priced_loads(view, placement, coarse=True).under(routing)
+    call_costs: dict[tuple[str, str], float] = defaultdict(float)
+    for call, cost in zip(loads.calls, exact.flow_costs, strict=True):
+        call_costs[call.caller, call.callee] += cost
     return Traffic(
-        cost=exact,
-        coarse_cost=coarse,
+        cost=exact.cost,
+        coarse_cost=coarse.cost,
         total=sum(call.weight for call in view.calls),
-        cross_node=cost({"sameZone": 1, "crossZone": 1}),
-        cross_zone=cross_zone,
+        cross_node=exact.cross_machine,
+        cross_zone=exact.cross_zone,
+        call_costs=dict(call_costs),
+        busiest=exact.busiest,
     )
-
-
-def call_costs(view: GraphView, placement: Placement) -> dict[tuple[str, str], float]:
-    """Under the graph's objective, for each caller and callee that have replicas."""
-    nodes = _nodes_of(view, placement)
-    index = {node.name: position for position, node in enumerate(nodes)}
-    zones = np.array([node.zone for node in nodes])
-    by_latency = view.spec.objective == "Latency"
-    matrix = (
-        links.round_trip_matrix(view.snapshot, nodes) if by_latency else zones[:, None] != zones
-    )
-    rows = {name: [index[node] for node in counts] for name, counts in placement.items()}
-    shares = {name: np.array([*at.values()]) / sum(at.values()) for name, at in placement.items()}
-    costs: dict[tuple[str, str], float] = defaultdict(float)
-    for call in view.calls:
-        a, b = ends = call[:2]
-        if a not in placement or b not in placement:
-            continue
-        if call.routing == "any":
-            costs[a, b] += call.weight * shares[a] @ matrix[rows[a]][:, rows[b]] @ shares[b]
-        else:
-            used = sorted({*rows[a], *rows[b]})
-            among, near = matrix[used][:, used].astype(float), {end: placement[end] for end in ends}
-            costs[a, b] += _cost([nodes[k] for k in used], among, [call], near)
-    return dict(costs)
 
 
 class LinkCosts:
@@ -101,16 +91,21 @@ class LinkCosts:
                 pull += call.weight * self.distance_to(placement[peer])
         return pull
 
-    def cost_around(self, name: str, counts: Mapping[str, int], placement: Placement) -> float:
-        """The cost of one member's calls if its replicas were at `counts`."""
-        ends = {end for call in self._view.calls_of[name] for end in call[:2]}
+    def cost_around(
+        self, name: str, counts: Mapping[str, int], placement: Placement, routing: Routing
+    ) -> float:
+        """The cost of one member's calls if its replicas were at `counts`.
+
+        It is quick because it takes the member's callers to be evenly loaded.
+        """
+        routes, calls = self._view.routes, self._view.calls_of[name]
+        ends = {end for call in calls for end in call[:2]}
         near = {end: placement[end] for end in ends if placement.get(end)} | {name: counts}
-        calls = [call for call in self._view.calls_of[name] if near.keys() >= set(call[:2])]
-        nodes, link_cost = _nodes_of(self._view, near), self.link_cost
+        link_cost = self.link_cost
         if not isinstance(link_cost, dict):
-            positions = [self.index[node.name] for node in nodes]
+            positions = [self.index[node.name] for node in nodes_of(routes, near)]
             link_cost = link_cost[np.ix_(positions, positions)]
-        return _cost(nodes, link_cost, calls, near)
+        return Loads(routes, near, link_cost, calls).under(routing).cost
 
     def _links_from(self, position: int) -> Floats:
         cost = self.link_cost
@@ -121,35 +116,11 @@ class LinkCosts:
         return row
 
 
-def as_flows(calls: Iterable[Call]) -> list[dict[str, Any]]:
-    return [dict(zip(("from", "to", "weight", "routing"), call, strict=True)) for call in calls]
-
-
-def _nodes_of(view: GraphView, placement: Placement) -> list[Node]:
-    return [view.snapshot.nodes[name] for name in sorted(set().union(*placement.values()))]
-
-
-def _cost(
-    nodes: Sequence[Node], link_cost: LinkCost, calls: Iterable[Call], placement: Placement
-) -> float:
-    document = {
-        "resources": [],
-        "machines": [{"name": node.name, "capacity": [], "zone": node.zone} for node in nodes],
-        "linkCost": link_cost,
-        "components": [
-            {"name": name, "demand": [], "replicas": sum(counts.values())}
-            for name, counts in placement.items()
-        ],
-        "flows": as_flows(calls),
-    }
-    return fgpga.cost(document, placement)
-
-
 def _link_cost(view: GraphView, nodes: Sequence[Node]) -> LinkCost:
     by_latency = view.spec.objective == "Latency"
     if links.follows_zones(view.snapshot, nodes):
         if by_latency:
-            return {"sameZone": links.SAME_ZONE_MS, "crossZone": links.CROSS_ZONE_MS}
+            return _ZONE_DEFAULTS
         same_zone = _TIE_BREAK * links.SAME_ZONE_MS / links.CROSS_ZONE_MS
         return {"sameZone": same_zone, "crossZone": 1 + _TIE_BREAK}
     matrix = links.round_trip_matrix(view.snapshot, nodes)

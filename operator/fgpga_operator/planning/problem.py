@@ -1,17 +1,17 @@
-"""Puts a view to the solver."""
+"""States a graph's view as a problem for the solver."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from fgpga import Placement
-from fgpga.problem import Floats
 from fgpga_operator.model.objects import Node
 from fgpga_operator.planning.constraints.member import Member
 from fgpga_operator.planning.constraints.view import GraphView
-from fgpga_operator.planning.pricing import LinkCosts, as_flows
+from fgpga_operator.planning.pricing import LinkCosts
+from fgpga_operator.planning.routing.loads import network
 
 _GIB = 2**30
 
@@ -20,67 +20,83 @@ class _Resource(NamedTuple):
     name: str
     capacity: Sequence[float]
     demand: Mapping[str, float]
+    demand_per_load: Mapping[str, float] = MappingProxyType({})
 
 
-def search_problem(view: GraphView, keeping: Placement | None = None) -> dict[str, Any]:
-    """The movable members on the nodes that matter. Replicas in `keeping` may not be changed."""
+def search_problem(
+    view: GraphView, keeping: Placement | None = None, load_allowance: float = 1.0
+) -> dict[str, Any]:
+    """The members on the nodes that matter. Replicas in `keeping` may not be changed.
+
+    `load_allowance` multiplies every cap on a replica's load.
+    """
     start = present(view) if keeping is None else keeping
-    link_costs = LinkCosts(
-        view,
-        set().union(
-            *{limits.allowed for limits in view.limits.values()},
-            *view.fixed.values(),
-            *start.values(),
-        ),
-    )
-    # Under local routing a fixed member's pull is not a cost per node, so it joins the problem.
-    local = {end for call in view.calls if call.routing != "any" for end in call[:2]}
-    anchors = {n: at for n, at in view.fixed.items() if n in local and sum(at.values()) > 1}
-    resources = [
-        *_real_resources(view, link_costs.nodes),
-        *_rule_resources(view, link_costs, anchors),
-    ]
-    pulls = _pulls(view, link_costs, {n: at for n, at in view.fixed.items() if n not in anchors})
-    components: list[dict[str, Any]] = [
+    allowed = {limits.allowed for limits in view.limits.values()}
+    link_costs = LinkCosts(view, set().union(*allowed, *view.fixed.values(), *start.values()))
+    movable = [
         {
             "name": member.name,
             "replicas": member.workload.replicas,
-            "allowed": None
-            if len(limits.allowed) == len(link_costs.nodes)
-            else sorted(limits.allowed),
+            "allowed": sorted(limits.allowed)
+            if len(limits.allowed) < len(link_costs.nodes)
+            else None,
             "maxPerMachine": limits.per_node,
             "maxPerZone": {
                 zone: cap for zone, cap in limits.per_zone.items() if zone in link_costs.zones
             },
-            "machineCost": pulls.get(member.name),
             "current": start.get(member.name),
         }
         for member, limits in zip(view.movable, view.limits.values(), strict=True)
-    ] + [
-        {
-            "name": name,
-            "replicas": sum(counts.values()),
-            "allowed": sorted(counts),
-            "maxPerMachine": max(counts.values()),
-            "current": counts,
-        }
-        for name, counts in anchors.items()
     ]
-    for component in components:
-        component["demand"] = [r.demand.get(component["name"], 0.0) for r in resources]
-    among = view.limits.keys() | anchors.keys()
+    resources = [*_real_resources(view, link_costs.nodes), *_rule_resources(view, link_costs)]
     surplus = (sum(start.get(m.name, {}).values()) - m.workload.replicas for m in view.movable)
     budget = view.spec.disruption.max_moves if keeping is None else 0
-    return {
+    problem = _problem(view, link_costs, movable, resources, load_allowance)
+    return problem | {"maxMoves": budget + sum(max(count, 0) for count in surplus)}
+
+
+def routing_problem(view: GraphView) -> dict[str, Any]:
+    """Every pod stays where it is, whatever rule of placement that breaks."""
+    link_costs = LinkCosts(view, set().union(*view.current.values(), *view.fixed.values()))
+    movable = [
+        {
+            "name": m.name,
+            "replicas": len(m.pods),
+            "allowed": sorted(m.current),
+            "current": m.current,
+        }
+        for m in view.movable
+    ]
+    resources = list(_real_resources(view, link_costs.nodes))
+    return _problem(view, link_costs, movable, resources, 1.0) | {"maxMoves": 0}
+
+
+def _problem(
+    view: GraphView,
+    link_costs: LinkCosts,
+    movable: list[dict[str, Any]],
+    resources: Sequence[_Resource],
+    load_allowance: float,
+) -> dict[str, Any]:
+    routes = view.routes
+    fixed = [{"name": name, "fixed": True, "current": at} for name, at in view.fixed.items()]
+    components: list[dict[str, Any]] = [*movable, *fixed]
+    now = routes.permitted(routes.current)
+    for component in components:
+        name = component["name"]
+        component["demand"] = [resource.demand.get(name, 0.0) for resource in resources]
+        if name in routes.choices:
+            component |= {"routingChoices": list(routes.choices[name]), "routing": now[name]}
+        if routes.can_skew and load_allowance < math.inf:
+            component["maxLoad"] = view.load_cap(name) * load_allowance
+            component["loadDemand"] = [r.demand_per_load.get(name, 0.0) for r in resources]
+    problem = network(routes, link_costs.nodes, view.calls)
+    for position, machine in enumerate(problem["machines"]):
+        machine["capacity"] = [resource.capacity[position] for resource in resources]
+    return problem | {
         "resources": [resource.name for resource in resources],
-        "machines": [
-            {"name": node.name, "zone": node.zone, "capacity": [r.capacity[k] for r in resources]}
-            for k, node in enumerate(link_costs.nodes)
-        ],
         "linkCost": link_costs.link_cost,
         "components": components,
-        "flows": as_flows(c for c in view.calls if c.caller in among and c.callee in among),
-        "maxMoves": budget + sum(max(count, 0) for count in surplus),
     }
 
 
@@ -104,12 +120,11 @@ def _real_resources(view: GraphView, nodes: Sequence[Node]) -> Iterator[_Resourc
             f"GiB of {name}" if in_bytes else name,
             (view.capacity[rows, column] / unit).tolist(),
             {member.name: member.demand.get(name, 0.0) / unit for member in view.movable},
+            {member.name: member.demand_per_load.get(name, 0.0) / unit for member in view.movable},
         )
 
 
-def _rule_resources(
-    view: GraphView, link_costs: LinkCosts, anchors: Placement
-) -> Iterator[_Resource]:
+def _rule_resources(view: GraphView, link_costs: LinkCosts) -> Iterator[_Resource]:
     """Rules that are stated as made-up resources."""
     rivals: dict[str, list[Member]] = {}
     for pair in view.conflicts:
@@ -123,13 +138,3 @@ def _rule_resources(
             [whole] * len(link_costs.nodes),
             {other.name: 1 for other in others} | {name: whole},
         )
-    for name, counts in anchors.items():
-        if len(set(counts.values())) > 1:
-            seats = [counts.get(node.name, 0) for node in link_costs.nodes]
-            yield _Resource(f"seat of {name}", seats, {name: 1})
-
-
-def _pulls(view: GraphView, link_costs: LinkCosts, fixed: Placement) -> dict[str, Floats]:
-    """For each movable member: what one replica on each node pays to talk to fixed ones."""
-    pulls = {m.name: link_costs.pull(m.name, fixed) / m.workload.replicas for m in view.movable}
-    return {name: pull for name, pull in pulls.items() if np.any(pull)}

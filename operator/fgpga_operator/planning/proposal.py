@@ -1,11 +1,11 @@
 """What a search returns."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import TypeAlias
 
 from fgpga import Placement
+from fgpga_operator.api.routing import Routing
 from fgpga_operator.planning.plan import Verdict
 
 
@@ -14,8 +14,10 @@ class Proposal:
     """A candidate for a graph's plan. It is checked against a fresh snapshot before it is used."""
 
     placement: Placement
-    routing: Mapping[str, str] = field(default_factory=dict)
-    """For the components whose routing the search chose."""
+    routing: Routing = field(default_factory=dict)
+    """For the components whose routing the graph chooses."""
+    routing_in_place: Routing | None = None
+    """The best that was found for the pods as they are, if that was searched for."""
 
 
 class NoSearch(Enum):

@@ -13,7 +13,7 @@ from fgpga_operator.planning.constraints.members import UnplannableError
 from fgpga_operator.planning.constraints.view import GraphView
 from fgpga_operator.planning.plan import Plan, Verdict, moves_to
 from fgpga_operator.planning.planner import plan_in_turn
-from fgpga_operator.planning.pricing import call_costs, price
+from fgpga_operator.planning.pricing import price
 
 
 @dataclass(frozen=True)
@@ -91,11 +91,12 @@ def _against(real: Snapshot, graph: Graph, plan: Plan) -> Plan:
         view = GraphView(real, graph)
     except UnplannableError:
         return plan
-    before = price(view, view.current) if view.is_placed else None
-    costs = call_costs(view, view.current)
+    now = price(view, view.current, view.routes.current)
+    before, costs = now if view.is_placed else None, now.call_costs
     return replace(
         plan,
         current=view.current,
+        current_routing=view.routes.current,
         before=before,
         moves=moves_to(view, plan.placement, [m for m in view.members if m.name in plan.placement]),
         calls=tuple(call._replace(before=costs.get(call[:2])) for call in plan.calls),

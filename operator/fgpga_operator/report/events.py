@@ -23,6 +23,7 @@ _WARNINGS = (
     Reason.NO_TRAFFIC,
     Reason.PARTIAL_TRAFFIC,
     Reason.STALE_TRAFFIC,
+    Reason.LOOSENED,
     Reason.MOVE_FAILED,
     Reason.WEBHOOK_UNAVAILABLE,
     Reason.STATUS_UNREADABLE,
@@ -83,6 +84,6 @@ def _news(before: Status, after: Status) -> Iterator[Condition]:
         or was.reason != ready.reason
         or (was.message != ready.message and ready.reason in _EACH_MESSAGE_IS_NEWS)
     )
-    # Removals are announced as they are made, not as they are waited for.
-    if changed and ready.reason != Reason.REMOVING_AFFINITY:
+    # These are announced as they are made, not as they are waited for.
+    if changed and ready.reason not in (Reason.REMOVING_AFFINITY, Reason.ROUTING):
         yield ready

@@ -6,6 +6,7 @@ from typing import Any
 from rich.console import RenderableType
 from rich.text import Text
 
+from fgpga_operator.api.routing import SHOWN
 from fgpga_operator.planning.alternatives import alternatives
 from fgpga_operator.planning.constraints.view import GraphView
 from fgpga_operator.planning.plan import Plan, some
@@ -22,12 +23,14 @@ def explain(view: GraphView, plan: Plan, name: str) -> dict[str, Any]:
     free = [option for option in options if not option.obstacle]
     to_beat = max(free[0].change, 0.0) if free else float("inf")
     blocked = [option for option in options if option.obstacle and option.change < to_beat]
+    detail = plan.advice.details.get(name)
     return {
         "graph": str(view.graph.key),
         "component": name,
         "current": dict(member.current),
         "planned": dict(placement[name]),
         "why": _why(view, plan, name, bool(free) and free[0].change < 0),
+        "routing": detail and {"planned": SHOWN[plan.routing[name]], **detail.model_dump()},
         "peers": [
             {
                 "peer": (peer := call.callee if call.caller == name else call.caller),
@@ -53,6 +56,8 @@ def render(answer: Mapping[str, Any]) -> Iterator[RenderableType]:
     )
     yield Text.assemble((printable(answer["component"]), "bold"), printable(f" {where}{plan}"))
     yield section(Text(printable(answer["why"])))
+    if routing := answer["routing"]:
+        yield section(Text(printable(_routing(routing))))
     peers = new_table("Heaviest peers", "Planned on", "Weight", "Cost now", "Planned")
     for peer in answer["peers"]:
         numbers = (figure(peer[key]) for key in ("weight", "currentCost", "plannedCost"))
@@ -82,6 +87,16 @@ def _why(view: GraphView, plan: Plan, name: str, has_better: bool) -> str:
             f"({limits.min_improvement:g}%), or not within maxMoves ({limits.max_moves})."
         )
     return f"{company} No other node that it may use would cost less."
+
+
+def _routing(routing: Mapping[str, Any]) -> str:
+    now, planned, why = routing["current"], routing["planned"], routing["whyNotCloser"]
+    change = "" if now == planned else f" (now {now})"
+    return (
+        f"Its routing is {planned}{change}, and its busiest replica gets "
+        f"{routing['busiestReplica']:.0%} of an even share."
+        + (f" Not closer: {why}." if why else "")
+    )
 
 
 def _places(counts: Mapping[str, int]) -> str:

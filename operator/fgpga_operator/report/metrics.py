@@ -1,6 +1,7 @@
 """The operator's Prometheus metrics. docs/metrics.md lists them."""
 
-from collections.abc import Iterable
+import itertools
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
@@ -8,6 +9,7 @@ from prometheus_client import disable_created_metrics as drop_created_series
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
+from fgpga_operator.api.routing import SHOWN
 from fgpga_operator.api.status import Condition, Reason, Status
 from fgpga_operator.model.objects import GraphKey, Pod
 from fgpga_operator.model.snapshot import Snapshot
@@ -20,8 +22,10 @@ _BY_PLACEMENT = (
     ("fgpga_cut_size", "cost", "The graph's cost under its objective."),
     ("fgpga_cross_node_traffic", "cross_node", "Flow weight that leaves its node."),
     ("fgpga_cross_zone_traffic", "cross_zone", "Flow weight that leaves its zone."),
+    ("fgpga_busiest_replica", "busiest_replica", "The highest load of a replica, in even shares."),
 )
 _MOST_FLOWS = 10
+_MOST_SERVICES = 20
 _MOST_ZONES = 12
 ERROR_KINDS = ("api", "plan", "internal")
 _LANDINGS = ("on_plan", "elsewhere", "unplanned", "ungated")
@@ -57,6 +61,12 @@ class Metrics(Collector):
         self._failed_moves = Counter(
             "fgpga_failed_moves_total", "Moves that were given up.", _GRAPH, registry=registry
         )
+        self.loosenings = Counter(
+            "fgpga_routing_loosened_total",
+            "Times that routing was loosened because a replica was overloaded.",
+            _GRAPH,
+            registry=registry,
+        )
         self._landings = Counter(
             "fgpga_landings_total",
             "New pods of steered workloads, by where the scheduler put them.",
@@ -85,7 +95,7 @@ class Metrics(Collector):
             plan = self._latest[key].plan
         self._latest[key] = _Latest(plan, status)
         # A counter that appears at 1 hides its first increase from rate().
-        for metric in self.moves, self._failed_moves, self.solve_seconds:
+        for metric in self.moves, self._failed_moves, self.loosenings, self.solve_seconds:
             metric.labels(*key)
         for counter, kinds in (self.errors, ERROR_KINDS), (self._landings, _LANDINGS):
             for kind in kinds:
@@ -127,7 +137,7 @@ class Metrics(Collector):
 
     def forget(self, key: GraphKey) -> None:
         self._latest.pop(key, None)
-        counters = self.moves, self._failed_moves, self._landings, self.errors
+        counters = self.moves, self._failed_moves, self.loosenings, self._landings, self.errors
         for metric in self.solve_seconds, *counters:
             metric.remove_by_labels(dict(zip(_GRAPH, key, strict=True)))
 
@@ -152,6 +162,7 @@ class Metrics(Collector):
                         gauge.add_metric([*key, placement], rounded(getattr(priced, field)))
             yield gauge
         yield from self._latency
+        yield _service_loads(plans)
         labels = [*_GRAPH, "from", "to", "placement"]
         gauge = GaugeMetricFamily("fgpga_flow_cost", "Of the costliest flows.", labels=labels)
         for key, plan in plans.items():
@@ -190,3 +201,22 @@ class Metrics(Collector):
             for key, value in values.items():
                 gauge.add_metric(key, float(value))
             yield gauge
+
+
+def _service_loads(plans: Mapping[GraphKey, Plan]) -> GaugeMetricFamily:
+    gauge = GaugeMetricFamily(
+        "fgpga_service_load",
+        "For the most called components: their routing, and their busiest replica in even shares.",
+        labels=[*_GRAPH, "component", "routing", "placement"],
+    )
+    for key, plan in plans.items():
+        states = (
+            ("current", plan.before, plan.current_routing),
+            ("planned", plan.after, plan.routing),
+        )
+        for name in itertools.islice(plan.advice.details, _MOST_SERVICES):
+            for placement, priced, routing in states:
+                if priced is not None:
+                    labels = [*key, name, SHOWN[routing[name]], placement]
+                    gauge.add_metric(labels, rounded(priced.busiest[name]))
+    return gauge

@@ -9,7 +9,7 @@ from fgpga_operator.model.snapshot import Snapshot
 from fgpga_operator.planning.plan import Plan, Verdict
 from fgpga_operator.report.status import failure_status, plan_status
 
-_MONEY = {"monthly_cross_zone_bill", "prefer_same_zone"}
+_IF_ANY = {"monthly_cross_zone_bill", "prefer_same_zone", "routing_details", "one_more_replica"}
 
 
 class Preview(NamedTuple):
@@ -26,7 +26,8 @@ def preview(
 ) -> Preview:
     if isinstance(outcome, Verdict):
         return Preview(graph, outcome, failure_status(graph, outcome, snapshot.taken_at), what_if)
-    verdict = (None if what_if else resting_verdict(outcome, graph)) or Verdict(
+    is_ahead = what_if or (outcome.rerouted and graph.mode != "Recommend")
+    verdict = (None if is_ahead else resting_verdict(outcome, graph)) or Verdict(
         Reason.DRY_RUN, "fgpga plan changes nothing; the operator applies plans."
     )
     return Preview(
@@ -43,12 +44,14 @@ def as_json(result: Preview) -> dict[str, Any]:
         "currentCost": status.current_cost,
         "plannedCost": status.planned_cost,
         "placement": status.placement or {},
+        "routing": status.routing or {},
+        "busiestReplica": status.busiest_replica,
         "moves": [
             {"component": move.component, "pod": move.pod, "from": move.source, "to": move.target}
             for move in moves
         ],
         "pinned": dict(outcome.pinned) if isinstance(outcome, Plan) else {},
         "requestsAtRisk": dict(outcome.requests_at_risk) if isinstance(outcome, Plan) else {},
-        **status.model_dump(mode="json", exclude_none=True, include=_MONEY),
+        **status.model_dump(mode="json", exclude_none=True, include=_IF_ANY),
         "conditions": [c.model_dump(mode="json", exclude_none=True) for c in status.conditions],
     }

@@ -7,18 +7,29 @@ import yaml
 
 from fgpga_operator.api import names
 from fgpga_operator.api.affinity import PREFERRED, preferred_term
+from fgpga_operator.api.routing import ANY
 from fgpga_operator.kinds import MOVABLE
 from fgpga_operator.model.snapshot import Snapshot
+from fgpga_operator.planning.constraints.members import find_members
 from fgpga_operator.planning.plan import Plan
+from fgpga_operator.planning.routing.choices import Routes
 from fgpga_operator.report.output import Preview
 
 _HEADER = "# Save this file and list it in kustomization.yaml:  patches: [{path: FILE}]\n"
+_ROUTING_NOTE = (
+    "# The routing is safe while the pods are as planned. In Git it is your own setting,\n"
+    "# which the operator never loosens.\n"
+)
 _SIGNATURE = {"key": f"{names.GROUP}/exported", "operator": "DoesNotExist"}
 
 
 def render_patches(snapshot: Snapshot, results: Sequence[Preview]) -> str:
-    patches = [patch for result in results for patch in _patches(snapshot, result)]
-    return _HEADER + yaml.safe_dump_all(patches, sort_keys=False)
+    affinities = [patch for result in results for patch in _patches(snapshot, result)]
+    routings = [patch for result in results for patch in _routing_patches(snapshot, result)]
+    patches = [*affinities, *routings]
+    return (
+        _HEADER + (_ROUTING_NOTE if routings else "") + yaml.safe_dump_all(patches, sort_keys=False)
+    )
 
 
 def _patches(snapshot: Snapshot, result: Preview) -> Iterator[dict[str, Any]]:
@@ -42,6 +53,23 @@ def _patches(snapshot: Snapshot, result: Preview) -> Iterator[dict[str, Any]]:
             "metadata": {"name": holder.name, **namespace},
             "spec": {"template": {"spec": {"affinity": affinity}}},
         }
+
+
+def _routing_patches(snapshot: Snapshot, result: Preview) -> Iterator[dict[str, Any]]:
+    graph, plan, *_ = result
+    if not isinstance(plan, Plan):
+        return
+    routes = Routes(snapshot, graph, find_members(snapshot, graph))
+    for name in sorted(routes.choices):
+        distribution = routes.support.spelling(plan.routing.get(name, ANY))
+        for service in routes.member[name].proxied_services if distribution else ():
+            namespace = {"namespace": service.namespace} if service.names_namespace else {}
+            yield {
+                "apiVersion": "v1",
+                "kind": "Service",
+                "metadata": {"name": service.name, **namespace},
+                "spec": {"trafficDistribution": distribution},
+            }
 
 
 def _exported(hostnames: Sequence[str]) -> dict[str, Any]:

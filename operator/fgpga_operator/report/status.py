@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterator, Mapping
 from datetime import datetime
 
+from fgpga_operator.api.routing import ANY, Routing, as_shown
 from fgpga_operator.api.status import Condition, Progress, Reason, Status
 from fgpga_operator.model.graph import Graph
 from fgpga_operator.model.snapshot import Snapshot
@@ -18,6 +19,7 @@ _NOTHING_LEFT_TO_DO = (
 )
 _OF_PLAN = "Planned", "Applied"
 _MOST_REASONS = 200
+_MOST_ADVICE = 3
 _LONGEST_MESSAGE = 1000
 
 
@@ -44,7 +46,12 @@ def plan_status(
         requests_at_risk=_first_reasons(plan.requests_at_risk),
         pinned=_first_reasons(plan.pinned),
         monthly_cross_zone_bill=plan.bill,
-        prefer_same_zone=plan.advice or None,
+        routing=as_shown(_routing_to_show(graph, plan)) or None,
+        busiest_replica=round(plan.after.busiest_replica, 3),
+        routing_details=dict(plan.advice.details) or None,
+        one_more_replica=plan.advice.one_more_replica or None,
+        prefer_same_zone=plan.advice.prefer_same_zone or None,
+        routing_progress=graph.status.routing_progress,
         traffic=graph.status.traffic,
         progress=_unless_blank(progress),
         conditions=_conditions(
@@ -61,6 +68,7 @@ def failure_status(graph: Graph, failure: Verdict, now: datetime) -> Status:
     untouched = Verdict(Reason.NO_PLAN, "Without a plan, no workload is changed.")
     return Status(
         observed_generation=graph.generation,
+        routing_progress=graph.status.routing_progress,
         traffic=graph.status.traffic,
         progress=_unless_blank(graph.progress.model_copy(update={"active": False, "attempts": {}})),
         conditions=_conditions(
@@ -78,7 +86,20 @@ def unready_status(graph: Graph, verdict: Verdict, progress: Progress, now: date
 
 
 def basis_notes(snapshot: Snapshot, plan: Plan) -> list[str]:
-    notes = [_latency_note(snapshot)]
+    notes = []
+    if plan.narrowed:
+        notes.append(f"The plan leaves {some(plan.narrowed)} in fewer zones than now.")
+    if plan.advice.obstacle:
+        notes.append(f"Only placement is planned, because {plan.advice.obstacle}.")
+    for advice in plan.advice.one_more_replica[:_MOST_ADVICE]:
+        notes.append(
+            f"One more replica of {advice.component}, in {advice.zone}, would cut the planned "
+            f"cost by {advice.saving_percent:.0f}%."
+        )
+    ignoring = sorted(name for name, level in snapshot.latency.honoured.items() if level == ANY)
+    if ignoring and any(level != ANY for level in plan.routing.values()):
+        notes.append(f"The proxies on {some(ignoring)} ignore trafficDistribution.")
+    notes.append(_latency_note(snapshot))
     if plan.outgrown:
         notes.append(f"Sized by their usage, which is above their requests: {some(plan.outgrown)}.")
     if plan.left_out:
@@ -106,10 +127,21 @@ def _latency_note(snapshot: Snapshot) -> str:
 def summary(plan: Plan) -> str:
     if plan.before is None:
         return f"The plan costs {plan.after.cost:.6g}; not every component is placed yet."
-    if not plan.moves:
+    if not (told := changes(plan)):
         return f"The plan costs {plan.after.cost:.6g} and moves nothing."
-    pods = "1 pod" if len(plan.moves) == 1 else f"{len(plan.moves)} pods"
-    return f"Moving {pods} takes the cost from {plan.before.cost:.6g} to {plan.after.cost:.6g}."
+    costs = f"from {plan.before.cost:.6g} to {plan.after.cost:.6g}"
+    return f"{told[0].upper()}{told[1:]} takes the cost {costs}."
+
+
+def changes(plan: Plan) -> str:
+    """Such as "moving 2 pods and routing 1 Service". Empty if there are none."""
+    counts = ("moving", len(plan.moves), "pod"), ("routing", len(plan.rerouted), "Service")
+    return " and ".join(f"{verb} {n} {noun}{'s' if n > 1 else ''}" for verb, n, noun in counts if n)
+
+
+def _routing_to_show(graph: Graph, plan: Plan) -> Routing:
+    plans_routing = graph.spec is not None and graph.spec.routing is not None
+    return {name: level for name, level in plan.routing.items() if plans_routing or level != ANY}
 
 
 def _first_reasons(reasons: Mapping[str, str]) -> dict[str, str] | None:

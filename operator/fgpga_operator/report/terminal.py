@@ -9,15 +9,17 @@ from rich.table import Table
 from rich.text import Text
 
 from fgpga import Placement
+from fgpga_operator.api.routing import SHOWN
 from fgpga_operator.api.spec import Spec
 from fgpga_operator.model.lookups import grouped
 from fgpga_operator.model.snapshot import Snapshot
 from fgpga_operator.planning.plan import Plan, Verdict
 from fgpga_operator.planning.pricing import Traffic
 from fgpga_operator.report.output import Preview
-from fgpga_operator.report.status import basis_notes
+from fgpga_operator.report.status import basis_notes, changes
 from fgpga_operator.report.text import figure, percent, printable
 
+ROUTING_COLUMNS = "Calls to", "Now", "Planned", "Busiest replica", "Why not closer"
 _NOTED = "Applied", "TrafficCurrent"
 
 
@@ -47,12 +49,11 @@ def headline(result: Preview, plan: Plan) -> Text:
         )
     if plan.saving is None:
         return Text("not all placed yet; this is where its pods should go")
-    if not plan.moves:
+    if not (told := changes(plan)):
         return Text("nothing to move", "green")
-    pods = "1 pod" if len(plan.moves) == 1 else f"{len(plan.moves)} pods"
     if plan.after.cost > (plan.before or plan.after).cost:
-        return Text(f"moving {pods} would keep the graph's rules, at a higher cost", "yellow")
-    return Text(f"moving {pods} cuts the cost by {percent(plan.saving / 100)}", "bold green")
+        return Text(f"{told} would keep the graph's rules, at a higher cost", "yellow")
+    return Text(f"{told} cuts the cost by {percent(plan.saving / 100)}", "bold green")
 
 
 def _sections(snapshot: Snapshot, result: Preview, plan: Plan) -> Iterator[RenderableType]:
@@ -64,7 +65,9 @@ def _sections(snapshot: Snapshot, result: Preview, plan: Plan) -> Iterator[Rende
             ends = (_located(snapshot, node) for node in (move.source, move.target))
             table.add_row(*(Text(printable(cell)) for cell in (move.pod, *ends)))
         yield table
-    if plan.advice:
+    if shown := routing_rows(result, plan):
+        yield _routing(shown)
+    if plan.advice.prefer_same_zone:
         yield _advice(plan)
     if plan.requests_at_risk:
         yield Text("\n".join(map(printable, risks(plan))), "yellow")
@@ -110,6 +113,11 @@ def _figures(result: Preview, plan: Plan) -> Table:
     labels = f"Cost ({cost_unit(spec)})", "Traffic between nodes", "Traffic between zones"
     for row in zip(labels, cells(plan.before), cells(plan.after), strict=True):
         table.add_row(*row)
+    if result.status.routing:
+        loads = (
+            f"{each.busiest_replica:.0%}" if each else "-" for each in (plan.before, plan.after)
+        )
+        table.add_row("Busiest replica (of an even share)", *loads)
     if plan.bill:
         amounts = (
             "-" if x is None else f"{x:,.2f}" for x in (plan.bill.current, plan.bill.planned)
@@ -118,9 +126,33 @@ def _figures(result: Preview, plan: Plan) -> Table:
     return table
 
 
+def routing_rows(result: Preview, plan: Plan) -> list[tuple[str, str, str, str, str]]:
+    """As ROUTING_COLUMNS. Without spec.routing, only what the user has routed."""
+    return [
+        (
+            name,
+            each.current,
+            SHOWN[plan.routing[name]],
+            f"{each.busiest_replica:.0%}",
+            each.why_not_closer or "-",
+        )
+        for name, each in plan.advice.details.items()
+        if name in (result.status.routing or ())
+    ]
+
+
+def _routing(rows: list[tuple[str, str, str, str, str]]) -> Table:
+    table = new_table(*ROUTING_COLUMNS)
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    return table
+
+
 def _advice(plan: Plan) -> Table:
-    table = new_table("With PreferSameZone for", "Cross-zone traffic falls by", "Busiest replica")
-    for advice in plan.advice:
+    table = new_table(
+        f"With {plan.advice.zone_spelling} for", "Cross-zone traffic falls by", "Busiest replica"
+    )
+    for advice in plan.advice.prefer_same_zone:
         worth = "" if advice.monthly_saving is None else f" ({advice.monthly_saving:,.2f} a month)"
         table.add_row(
             Text(printable(advice.component)),

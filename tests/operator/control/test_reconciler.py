@@ -137,7 +137,7 @@ async def test_passes_that_keep_being_overtaken_back_off(cause, monkeypatch):
         if cause == "conflicts":
             patched.setattr(operator.api, "before", refusing(409, lambda verb, _: verb == "PATCH"))
         else:
-            patched.setattr("fgpga_operator.planning.planner.search", lambda *_, **__: Proposal({}))
+            patched.setattr("fgpga_operator.planning.search.search", lambda *_, **__: Proposal({}))
         delays = [await operator.reconcile(SHOP) for _ in range(9)]
     assert delays == [0.1, 0.2, 0.4, 0.8, 1.6, 3.2, 6.4, 10, 10]
     assert await operator.reconcile(SHOP) == math.inf

@@ -10,7 +10,7 @@ import pytest
 import fgpga
 from fgpga_operator.controller.solving import searches, threads
 from fgpga_operator.controller.solving.turns import Turns
-from fgpga_operator.planning import planner
+from fgpga_operator.planning import search
 from fgpga_operator.planning.constraints.view import GraphView
 from fgpga_operator.report.metrics import Metrics
 from tests.objects import graph, node, workload
@@ -57,7 +57,7 @@ def test_tenants_with_endless_searches_do_not_starve_another(monkeypatch):
 @pytest.fixture
 def hanging(monkeypatch):
     """Amendments of the graphs in namespace "stuck" hang. Counts those that have begun."""
-    released, begun, amend = threading.Event(), threading.Semaphore(0), planner.amend
+    released, begun, amend = threading.Event(), threading.Semaphore(0), search.amend
 
     def hang_or_amend(view, *arguments, **options):
         if view.graph.key.namespace == "stuck":
@@ -66,7 +66,7 @@ def hanging(monkeypatch):
             raise RuntimeError("the test is over")
         return amend(view, *arguments, **options)
 
-    monkeypatch.setattr(planner, "amend", hang_or_amend)
+    monkeypatch.setattr(search, "amend", hang_or_amend)
     yield begun
     released.set()
 

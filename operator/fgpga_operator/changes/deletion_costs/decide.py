@@ -8,6 +8,7 @@ from fgpga_operator.kinds import has_replica_sets
 from fgpga_operator.model.graph import Graph
 from fgpga_operator.model.objects import GraphKey, Pod
 from fgpga_operator.model.snapshot import Snapshot
+from fgpga_operator.planning.constraints.caps import zone_share
 from fgpga_operator.planning.constraints.member import Member
 from fgpga_operator.planning.constraints.view import GraphView
 from fgpga_operator.planning.plan import Plan
@@ -83,14 +84,16 @@ def _order_of_removal(view: GraphView, link_costs: LinkCosts, member: Member) ->
     while len(pods) > 1:
         if not cost_without or len(counts) <= _MOST_NODES_TO_REPRICE:
             cost_without = {
-                node: link_costs.cost_around(member.name, counts - Counter([node]), view.current)
+                node: link_costs.cost_around(
+                    member.name, counts - Counter([node]), view.current, view.routes.current
+                )
                 for node in counts
             }
         half = math.ceil((len(pods) - 1) / 2)
         in_zone = Counter(nodes[node].zone for node in counts.elements())
         keys = {
             node: (
-                not (spread == "Zones" and in_zone[nodes[node].zone] > half),
+                not _is_crowded(spread, in_zone, nodes[node].zone),
                 not (spread != "None" and count > half),
                 float(f"{cost_without[node]:.9g}"),
             )
@@ -99,3 +102,10 @@ def _order_of_removal(view: GraphView, link_costs: LinkCosts, member: Member) ->
         order.append(pods.pop(min(range(len(pods)), key=lambda k: keys[pods[k].site or ""])))
         counts -= Counter([order[-1].site or ""])
     return order + pods
+
+
+def _is_crowded(spread: str, in_zone: Counter[str], zone: str) -> bool:
+    """Whether the zone would hold too many if a replica went from another."""
+    if spread == "Even":
+        return in_zone[zone] == max(in_zone.values())
+    return in_zone[zone] > zone_share(spread, in_zone.total() - 1, len(in_zone))

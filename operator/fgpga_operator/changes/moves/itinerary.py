@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
+from fgpga_operator.api.routing import ANY
 from fgpga_operator.changes.moves.state import count_on
 from fgpga_operator.kinds import has_replica_sets
 from fgpga_operator.kinds.ownership import as_orphan
@@ -21,6 +22,8 @@ from fgpga_operator.planning.constraints.scheduling import NO_ROOM, Occupancy
 from fgpga_operator.planning.constraints.view import GraphView
 from fgpga_operator.planning.plan import Plan
 from fgpga_operator.planning.pricing import LinkCosts
+from fgpga_operator.planning.routing.choices import CHOSEN
+from fgpga_operator.planning.routing.loads import LOAD_SLACK, Loads
 
 
 class Leg(NamedTuple):
@@ -121,7 +124,7 @@ def obstacle(
         return f"{leg.target} has no room for {pod.name}, and no pod there can step aside"
     if reason:
         return f"{pod.name} cannot go to {leg.target}: {reason}"
-    return next(_stranded_callers(view, placement, leg), None)
+    return next(_stranded_callers(view, placement, leg), None) or _overload(view, placement, leg)
 
 
 def expected_occupancy(
@@ -156,17 +159,31 @@ def _stranded_callers(
                 yield f"moving {leg.pod.name} would leave {caller} without a node-local {callee}"
 
 
+def _overload(view: GraphView, placement: dict[str, Counter[str]], leg: Leg) -> str | None:
+    """The graph loosens its own routing around a move, but cannot loosen the user's."""
+    if all(call.routing in (ANY, CHOSEN) for call in view.calls):
+        return None
+    name = leg.member.name
+    then = placement[name] - Counter([leg.pod.site or ""]) + Counter([leg.target])
+    before = Loads(view.routes, placement).under({}).busiest
+    for callee, load in Loads(view.routes, {**placement, name: then}).under({}).busiest.items():
+        if load > max(view.load_cap(callee), before[callee]) * LOAD_SLACK:
+            return f"moving {leg.pod.name} would load a replica of {callee} to {load:.0%}"
+    return None
+
+
 def _by_gain(view: GraphView, plan: Plan) -> list[Leg]:
     link_costs = LinkCosts(view, set().union(*plan.current.values(), *plan.placement.values()))
     moving = {move.component: view.member[move.component] for move in plan.moves}
     now = {
-        name: link_costs.cost_around(name, m.current, plan.current) for name, m in moving.items()
+        name: link_costs.cost_around(name, m.current, plan.current, plan.routing)
+        for name, m in moving.items()
     }
     pods = {(name, pod.name): pod for name, m in moving.items() for pod in m.pods}
     legs = []
     for name, pod, source, target in plan.moves:
         then = Counter(moving[name].current) - Counter([source]) + Counter([target])
-        gain = now[name] - link_costs.cost_around(name, then, plan.current)
+        gain = now[name] - link_costs.cost_around(name, then, plan.current, plan.routing)
         if not moving[name].pinned:
             legs.append((gain, Leg(moving[name], pods[name, pod], target)))
     return [leg for _, leg in sorted(legs, key=lambda entry: -entry[0])]

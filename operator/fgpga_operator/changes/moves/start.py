@@ -13,9 +13,9 @@ from fgpga_operator.changes.moves.state import MoveState, count_on, count_ungate
 from fgpga_operator.changes.step import Evict, Orphan, Step
 from fgpga_operator.planning.constraints.member import Member
 from fgpga_operator.planning.constraints.view import GraphView
-from fgpga_operator.planning.plan import Plan, Verdict, firm_saving, some
-from fgpga_operator.planning.planner import is_worth
+from fgpga_operator.planning.plan import Plan, Verdict, firm_saving, is_worth, some
 from fgpga_operator.planning.pricing import price
+from fgpga_operator.planning.routing.loads import safe_routing
 
 # Every replica may step aside once. More means that something keeps undoing the moves.
 _MOST_MOVES_PER_REPLICA = 2
@@ -102,8 +102,9 @@ def _halt(view: GraphView, progress: Progress) -> Step | None:
 
 def _pays(view: GraphView, plan: Plan, progress: Progress, itinerary: Itinerary) -> bool:
     """Whether the part of the plan that can be reached is worth having."""
-    assert plan.before is not None
-    gain = firm_saving(plan.before, price(view, itinerary.reached))
+    assert plan.in_place is not None
+    routing = safe_routing(view.routes, itinerary.reached, plan.routing)
+    gain = firm_saving(plan.in_place, price(view, itinerary.reached, routing))
     return gain > 0 if progress.active else is_worth(view, gain)
 
 

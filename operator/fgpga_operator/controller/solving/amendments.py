@@ -15,7 +15,7 @@ from fgpga_operator.api.status import Reason
 from fgpga_operator.controller.solving import threads
 from fgpga_operator.model.graph import Graph
 from fgpga_operator.model.objects import GraphKey
-from fgpga_operator.planning import planner
+from fgpga_operator.planning import planner, search
 from fgpga_operator.planning.constraints.view import GraphView
 from fgpga_operator.planning.plan import Verdict
 from fgpga_operator.planning.problem import present
@@ -53,7 +53,7 @@ class Amendments:
     def known(self, view: GraphView) -> SearchResult | None:
         """What `result` would return, or None if it would have to run the solver."""
         last = self._last(view.graph)
-        is_outdated = isinstance(last, Proposal) and not planner.holds(view, last.placement)
+        is_outdated = isinstance(last, Proposal) and not planner.holds(view, last)
         return None if is_outdated else last
 
     def forget(self, key: GraphKey) -> None:
@@ -81,8 +81,8 @@ def _amend(view: GraphView, earlier: Proposal | None) -> SearchResult:
     # If pods have missed their nodes, keeping to the earlier plan may take more than maxMoves.
     # Then the amendment starts from where the pods are.
     for base in earlier, Proposal(present(view)):
-        found = planner.amend(view, base, threads=threads.solver_cores())
-        if isinstance(found, Verdict) or planner.holds(view, found.placement):
+        found = search.amend(view, base, threads=threads.solver_cores())
+        if isinstance(found, Verdict) or planner.holds(view, found):
             return found
     return Verdict(Reason.DOES_NOT_FIT, "No amendment stays within disruption.maxMoves.")
 

@@ -20,10 +20,9 @@ from fgpga_operator.controller.solving.digests import Digests, digests_of
 from fgpga_operator.controller.solving.turns import Turns
 from fgpga_operator.model.graph import Graph
 from fgpga_operator.model.objects import GraphKey
-from fgpga_operator.planning import planner
+from fgpga_operator.planning import planner, search
 from fgpga_operator.planning.constraints.view import GraphView
 from fgpga_operator.planning.plan import Verdict
-from fgpga_operator.planning.problem import search_problem
 from fgpga_operator.planning.proposal import NoSearch, SearchResult
 from fgpga_operator.report.metrics import Metrics
 
@@ -114,17 +113,14 @@ class Searches:
         key, solver, cores = view.graph.key, view.spec.solver, threads.solver_cores()
         async with self._turns.take(key.namespace):
             started = self._clock()
-            search = threads.start(
-                lambda: planner.search(search_problem(view), solver, running.stop, threads=cores),
-                _NICENESS,
-            )
-            while not (await asyncio.wait([search], timeout=_POLL_SECONDS))[0]:
+            solving = threads.start(lambda: search.search(view, running.stop, cores), _NICENESS)
+            while not (await asyncio.wait([solving], timeout=_POLL_SECONDS))[0]:
                 elapsed = self._clock() - started
                 if self._turns.waiting and elapsed > _FAIR_TURN_SECONDS:
                     running.stop.set()
                 if elapsed > seconds(solver.time_limit) + threads.OVERRUN_SECONDS:
                     raise TimeoutError("the solver has overrun its time limit")
-        found, ended = search.result(), self._clock()
+        found, ended = solving.result(), self._clock()
         if running.abandoned:
             return NoSearch.ABANDONED
         self._last[key] = _Last(inputs, found, ended - started, ended)
@@ -134,4 +130,4 @@ class Searches:
 
 def _holds(view: GraphView, found: SearchResult) -> bool:
     """The digests leave out a little, such as the pods beyond a workload's replica count."""
-    return isinstance(found, Verdict) or planner.holds(view, found.placement)
+    return isinstance(found, Verdict) or planner.holds(view, found)

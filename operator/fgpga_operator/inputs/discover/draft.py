@@ -52,7 +52,12 @@ class Draft:
             {"from": label[a], "to": label[b], **_weight(weight)}
             for (a, b), weight in sorted(self.weights.items())
         ]
-        spec = {"mode": "Recommend", "trafficUnit": self.unit}
+        spec: dict[str, Any] = {
+            "mode": "Recommend",
+            "spread": "Even",
+            "routing": {"maxReplicaLoad": 125},
+            "trafficUnit": self.unit,
+        }
         graph = {
             "apiVersion": names.API_VERSION,
             "kind": names.KIND,

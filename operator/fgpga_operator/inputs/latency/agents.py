@@ -7,12 +7,14 @@ import re
 import statistics
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import aiohttp
 from yarl import URL
 
 from fgpga_operator.agents.peers import ROUND_TRIP_METRIC, Agent
 from fgpga_operator.agents.sampling import MOST_PEERS, fixed_peers
+from fgpga_operator.inputs.latency.hints import honoured_routing
 from fgpga_operator.inputs.replies import read_at_most
 from fgpga_operator.model.measured import Latency, Pair, pair
 
@@ -28,12 +30,18 @@ _SAMPLE = re.compile(
 )
 
 
-async def read_agents(agents: Sequence[Agent]) -> Latency:
+async def read_agents(agents: Sequence[Agent], zones: Mapping[str, str]) -> Latency:
+    """`zones` has each node's."""
     limit = asyncio.Semaphore(_SCRAPES_AT_ONCE)
     async with aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(_SCRAPE_SECONDS)) as session:
         replies = await asyncio.gather(*(_scrape(session, limit, agent) for agent in agents))
     by_node = {agent.node: reply for agent, reply in zip(agents, replies, strict=True)}
-    return await asyncio.to_thread(combine, by_node)
+    return await asyncio.to_thread(_parse, by_node, zones)
+
+
+def _parse(replies: Mapping[str, str], zones: Mapping[str, str]) -> Latency:
+    latency = combine({node: parse_round_trips(text) for node, text in replies.items()})
+    return replace(latency, honoured=honoured_routing(replies, zones))
 
 
 def combine(replies: Mapping[str, Mapping[str, float]]) -> Latency:
@@ -54,17 +62,15 @@ def parse_round_trips(text: str) -> Mapping[str, float]:
     return {peer: s * 1000 for peer, s in figures.items() if 0 < s <= _MAX_ROUND_TRIP_SECONDS}
 
 
-async def _scrape(
-    session: aiohttp.ClientSession, limit: asyncio.Semaphore, agent: Agent
-) -> Mapping[str, float]:
+async def _scrape(session: aiohttp.ClientSession, limit: asyncio.Semaphore, agent: Agent) -> str:
     try:
         url = URL.build(scheme="http", host=agent.address, port=agent.port, path="/metrics")
         async with limit, session.get(url, allow_redirects=False, raise_for_status=True) as reply:
             body = await read_at_most(reply, _MAX_REPLY_BYTES)
-        return parse_round_trips((body or b"").decode())
+        return (body or b"").decode()
     except (aiohttp.ClientError, OSError, ValueError) as error:
         _log.debug("No figures from the probe on %s: %r", agent.node, error)
-        return {}
+        return ""
 
 
 def _number(text: str) -> float:

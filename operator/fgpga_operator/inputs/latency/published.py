@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from fgpga.text import decode
+from fgpga_operator.api.routing import LEVELS
 from fgpga_operator.model.measured import Latency, pair
 
 NAME = "fgpga-latency"
@@ -27,7 +28,8 @@ def to_config_map(latency: Latency) -> dict[str, Any]:
         for table in tables
     )
     document = {"names": names, "nodes": nodes, "zones": zones, "regions": regions}
-    packed = gzip.compress(json.dumps(document, separators=(",", ":")).encode(), mtime=0)
+    honoured = {"honoured": dict(latency.honoured)}
+    packed = gzip.compress(json.dumps(document | honoured, separators=(",", ":")).encode(), mtime=0)
     return {"binaryData": {_KEY: base64.b64encode(packed).decode()}}
 
 
@@ -43,6 +45,9 @@ def from_config_map(body: Mapping[str, Any]) -> Latency:
             for rows in map(document.get, ("nodes", "zones", "regions"))
         )
         chosen = (pair(names[a], names[b]) for a, b, _, is_chosen in document["nodes"] if is_chosen)
-        return Latency(nodes, frozenset(chosen), zones, regions)
+        honoured = {
+            n: level for n, level in document.get("honoured", {}).items() if level in LEVELS
+        }
+        return Latency(nodes, frozenset(chosen), zones, regions, honoured)
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise ValueError(f"binaryData.{_KEY}: is damaged") from None

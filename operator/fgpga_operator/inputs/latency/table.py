@@ -52,6 +52,11 @@ class LatencyTable:
             frozenset(pair for pair, link in self._links.items() if link.chosen),
             reading.zones or before.zones,
             reading.regions or before.regions,
+            {
+                n: level
+                for n, level in {**before.honoured, **reading.honoured}.items()
+                if n in nodes
+            },
         )
         if not after.equals(before):
             self.latency = after

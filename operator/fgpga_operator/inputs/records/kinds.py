@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from fgpga_operator.api import names, wire
-from fgpga_operator.inputs.records import surroundings
+from fgpga_operator.inputs.records import services, surroundings
 from fgpga_operator.inputs.records.errors import explain
 from fgpga_operator.inputs.records.graphs import graph_record
 from fgpga_operator.inputs.records.pods import pod_record, usage_record
@@ -47,7 +47,8 @@ _READERS: dict[str, tuple[type[BaseModel], Callable[[Any, str], Record | None]]]
     "Namespace": (wire.Namespace, surroundings.namespace_record),
     "Node": (wire.Node, surroundings.node_record),
     "RuntimeClass": (wire.RuntimeClass, surroundings.runtime_class_record),
-    "Service": (wire.Service, surroundings.service_record),
+    "Service": (wire.Service, services.service_record),
+    "DestinationRule": (wire.DestinationRule, services.destination_rule_record),
     "PodDisruptionBudget": (wire.Budget, surroundings.budget_record),
     "PersistentVolume": (wire.PersistentVolume, surroundings.volume_record),
     "PersistentVolumeClaim": (wire.Claim, surroundings.claim_record),
@@ -60,6 +61,10 @@ KINDS = tuple(kind for kind in _READERS if kind != USAGE_KIND)
 """The kinds that are watched, in the order to list them in: once a rollout is seen to be complete,
 its pods must be seen too."""
 OPTIONAL_KINDS = frozenset(
-    {"NetworkPolicy", *(name for name, kind in MOVABLE.items() if not kind.is_built_in)}
+    {
+        "NetworkPolicy",
+        "DestinationRule",
+        *(name for name, kind in MOVABLE.items() if not kind.is_built_in),
+    }
 )
 """A cluster may lack them, and a user of the command the right to list them."""

@@ -1,8 +1,11 @@
-"""Turns what surrounds workloads into snapshot records: nodes, Services, budgets and storage."""
+"""Turns what surrounds workloads into snapshot records: nodes, budgets, policies and storage."""
+
+import re
 
 from fgpga_operator.api import names, wire
 from fgpga_operator.inputs.records.opt_outs import opt_out
 from fgpga_operator.inputs.records.rules import label_selector, node_choices, pod_rules
+from fgpga_operator.inputs.records.services import mesh_routing
 from fgpga_operator.model.objects import (
     Budget,
     Claim,
@@ -10,7 +13,7 @@ from fgpga_operator.model.objects import (
     NetworkPolicy,
     Node,
     RuntimeClass,
-    Service,
+    Version,
     Volume,
 )
 from fgpga_operator.model.rules import NodeTerm, PodTerm, Requirement, Taint
@@ -22,11 +25,6 @@ _DRAINING_TAINTS = (
     "DeletionCandidateOfClusterAutoscaler",
     "karpenter.sh/disrupted",
     "node.kubernetes.io/out-of-service",
-)
-_ROUTING = {"PreferSameNode": "node", "PreferSameZone": "zone", "PreferClose": "zone"}
-_TOPOLOGY_ANNOTATIONS = (
-    "service.kubernetes.io/topology-mode",
-    "service.kubernetes.io/topology-aware-hints",
 )
 
 
@@ -42,20 +40,13 @@ def node_record(node: wire.Node, _: str) -> Node:
         cordoned=spec.unschedulable or draining or metadata.deletion_timestamp is not None,
         addresses=tuple(entry.address for entry in status.addresses),
         opt_out=opt_out(metadata.annotations),
+        version=parse_version(status.node_info.kubelet_version),
     )
 
 
-def service_record(service: wire.Service, namespace: str) -> Service:
-    spec, annotations = service.spec, service.metadata.annotations
-    node_only = spec.internal_traffic_policy == "Local"
-    routing: str | None = _ROUTING.get(spec.traffic_distribution, "any")
-    if any(str(annotations.get(name)).lower() == "auto" for name in _TOPOLOGY_ANNOTATIONS):
-        routing = "zone"
-    if spec.cluster_ip == "None":
-        routing, node_only = None, False
-    return Service(
-        namespace, service.metadata.name, spec.selector, "node" if node_only else routing, node_only
-    )
+def parse_version(text: str) -> Version | None:
+    found = re.match(r"v?([0-9]{1,3})\.([0-9]{1,3})", text)
+    return (int(found[1]), int(found[2])) if found else None
 
 
 def budget_record(budget: wire.Budget, namespace: str) -> Budget:
@@ -111,4 +102,6 @@ def runtime_class_record(runtime: wire.RuntimeClass, _: str) -> RuntimeClass:
 def namespace_record(namespace: wire.Namespace, _: str) -> Namespace:
     metadata = namespace.metadata
     listed = str(metadata.annotations.get(names.GRANT_ANNOTATION, "")).replace(",", " ")
-    return Namespace(metadata.name, metadata.labels, frozenset(listed.split()))
+    return Namespace(
+        metadata.name, metadata.labels, frozenset(listed.split()), mesh_routing(metadata)
+    )

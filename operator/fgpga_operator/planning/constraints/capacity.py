@@ -30,7 +30,7 @@ class Ledger:
     def vector(self, amounts: Resources) -> Floats:
         return np.array([amounts.get(resource, 0.0) for resource in self.resources])
 
-    def table(self, entries: Iterable[tuple[str | None, Resources, int]]) -> Floats:
+    def table(self, entries: Iterable[tuple[str | None, Resources, float]]) -> Floats:
         """Add up (node, amounts, times)."""
         table = np.zeros((len(self.node_index), len(self.resources)))
         for node, amounts, times in entries:
@@ -40,7 +40,12 @@ class Ledger:
 
 
 def capacities(
-    snapshot: Snapshot, graph: Graph, movable: Sequence[Member], ledger: Ledger, seated: Floats
+    snapshot: Snapshot,
+    graph: Graph,
+    movable: Sequence[Member],
+    ledger: Ledger,
+    seated: Floats,
+    in_use: Floats,
 ) -> tuple[Floats, Floats]:
     """The room that a new plan may fill, and the room within which a plan still holds.
 
@@ -50,7 +55,6 @@ def capacities(
     utilization = graph.spec.max_node_utilization / 100
     own = ledger.table((p.site, p.requests, 1) for m in movable for p in (*m.pods, *m.leaving))
     taken = ledger.requested - own + seated + ledger.table(_reservations(snapshot, graph))
-    in_use = ledger.table((node, m.demand, n) for m in movable for node, n in m.current.items())
     return (
         np.maximum(ledger.allocatable * utilization - taken, in_use),
         np.maximum(ledger.allocatable - taken, in_use),

@@ -52,9 +52,17 @@ def replica_caps(
     half = math.ceil(replicas / 2)
     if spread != "None":
         per_node = _lowest(half, per_node, lambda cap: suffices(cap, per_zone))
-    if spread == "Zones":
-        per_zone = _lowest(half, per_zone, lambda cap: suffices(per_node, cap))
+    if spread in ("Zones", "Even"):
+        wanted = zone_share(spread, replicas, len(sizes))
+        per_zone = _lowest(wanted, per_zone, lambda cap: suffices(per_node, cap))
     return per_node, zone_caps(per_zone)
+
+
+def zone_share(spread: str, replicas: int, zones: int) -> int:
+    """The most replicas that the graph's spread wants in one zone."""
+    if spread == "Even":
+        return math.ceil(replicas / max(zones, 1))
+    return math.ceil(replicas / 2) if spread == "Zones" else replicas
 
 
 def skew_cap(snapshot: Snapshot, member: Member, spread: Spread) -> int | None:

@@ -53,6 +53,11 @@ class Member:
         return dict(sorted(Counter(pod.site for pod in self.pods if pod.site).items()))
 
     @property
+    def demand_per_load(self) -> Resources:
+        """The part of its demand that grows with its calls."""
+        return {"cpu": self.demand.get("cpu", 0.0)}
+
+    @property
     def is_fixed(self) -> bool:
         """A pinned component without pods has no place to stay at, so the plan gives it one."""
         return self.pinned is not None and (bool(self.pods) or self.entangled)
@@ -70,10 +75,8 @@ class Member:
         )
 
     @property
-    def routing(self) -> str:
-        """Flows do not say which Service they use, so the least local one is assumed."""
-        routings = {service.routing for service in self.services}
-        return next((name for name in ("any", "zone", "node") if name in routings), "any")
+    def proxied_services(self) -> tuple[Service, ...]:
+        return tuple(service for service in self.services if not service.is_headless)
 
 
 def join(snapshot: Snapshot, graph: Graph, component: Component, workload: Workload) -> Member:

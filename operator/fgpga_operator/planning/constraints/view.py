@@ -1,27 +1,26 @@
 """One graph's view of a snapshot: its members, their rules and the room they have."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import NamedTuple
+from typing import TypeAlias
 
 from fgpga import Placement
-from fgpga.problem import CAPACITY_SLACK
+from fgpga.problem import CAPACITY_SLACK, Floats
+from fgpga_operator.api.routing import Routing
 from fgpga_operator.kinds import has_replica_sets
 from fgpga_operator.model.graph import Graph
+from fgpga_operator.model.objects import Resources
 from fgpga_operator.model.snapshot import Snapshot
 from fgpga_operator.planning.constraints.capacity import Ledger, capacities
 from fgpga_operator.planning.constraints.limits import Limiter, conflicts, seat
 from fgpga_operator.planning.constraints.member import Member
 from fgpga_operator.planning.constraints.members import find_members
 from fgpga_operator.planning.constraints.scheduling import Occupancy
+from fgpga_operator.planning.routing.choices import Call, Routes
+from fgpga_operator.planning.routing.loads import LOAD_SLACK, Loads
 
-
-class Call(NamedTuple):
-    caller: str
-    callee: str
-    weight: float
-    routing: str
+_ReplicaLoads: TypeAlias = Mapping[str, Mapping[str, float]]
 
 
 class GraphView:
@@ -34,11 +33,8 @@ class GraphView:
         self.spec = spec = graph.spec
         self.member = {member.name: member for member in self.members}
         self.movable = tuple(member for member in self.members if not member.is_fixed)
-        self.calls = tuple(
-            Call(caller, callee, weight, self.member[callee].routing)
-            for caller, callee, weight in graph.flows
-            if caller in self.member and callee in self.member
-        )
+        self.routes = Routes(snapshot, graph, self.members)
+        self.calls = self.routes.calls
         self.current: Placement = {m.name: m.current for m in self.members if m.pods}
 
         staying = Occupancy(snapshot).without(
@@ -60,8 +56,9 @@ class GraphView:
             for m in unseated
             for node, count in seats[m.name].items()
         )
+        in_use = self.demand_on_nodes(self.current, self._todays_loads)
         self.capacity, self._hard_capacity = capacities(
-            snapshot, graph, self.movable, self.ledger, seated
+            snapshot, graph, self.movable, self.ledger, seated, in_use
         )
 
     @property
@@ -96,16 +93,51 @@ class GraphView:
                 return False
         if any(placement[a.name].keys() & placement[b.name].keys() for a, b in self.conflicts):
             return False
-        load = self.ledger.table(
-            (node, member.demand, count)
-            for member in self.movable
-            for node, count in placement[member.name].items()
-        )
-        return bool((load <= self._hard_capacity * CAPACITY_SLACK).all())
+        return self._has_room(placement, {})
+
+    def bears(self, placement: Placement, routing: Routing) -> bool:
+        """Whether every replica, and every node, can take the calls that it would get."""
+        if not self.routes.can_skew:
+            return True
+        found = Loads(self.routes, self.completed(placement)).under(routing)
+        within = (load <= self.load_cap(name) * LOAD_SLACK for name, load in found.busiest.items())
+        return all(within) and self._has_room(placement, found.loads)
+
+    def load_cap(self, name: str) -> float:
+        """What the user's own routing does today is no reason to refuse a plan."""
+        return max(self.routes.cap(name), self._users_busiest.get(name, 1.0))
+
+    def demand_on_nodes(self, placement: Placement, loads: _ReplicaLoads) -> Floats:
+        """Of the movable members. A replica with more than its share of calls uses more CPU."""
+
+        def entries(member: Member) -> Iterator[tuple[str, Resources, float]]:
+            for node, count in placement.get(member.name, {}).items():
+                yield node, member.demand, count
+                if (extra := loads.get(member.name, {}).get(node, 1.0) - 1) > 0:
+                    yield node, member.demand_per_load, count * extra
+
+        return self.ledger.table(entry for member in self.movable for entry in entries(member))
 
     def completed(self, placement: Placement) -> Placement:
         """The placement with the fixed members where they are now, and no other components."""
         return {m.name: (self.fixed if m.is_fixed else placement)[m.name] for m in self.members}
+
+    def _has_room(self, placement: Placement, loads: _ReplicaLoads) -> bool:
+        room = self._hard_capacity * (LOAD_SLACK if loads else CAPACITY_SLACK)
+        return bool((self.demand_on_nodes(placement, loads) <= room).all())
+
+    @cached_property
+    def _today(self) -> Loads | None:
+        return Loads(self.routes, self.current) if self.routes.can_skew else None
+
+    @cached_property
+    def _todays_loads(self) -> _ReplicaLoads:
+        return self._today.under(self.routes.current).loads if self._today else {}
+
+    @cached_property
+    def _users_busiest(self) -> Mapping[str, float]:
+        unrouted = self._today.under({}).busiest if self._today else {}
+        return {n: min(load, max(self._todays_loads[n].values())) for n, load in unrouted.items()}
 
     def _needs_seats(self, member: Member) -> bool:
         is_short = self.snapshot.is_hypothetical and len(member.pods) < member.workload.replicas

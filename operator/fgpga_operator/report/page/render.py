@@ -16,7 +16,14 @@ from fgpga_operator.planning.constraints.view import GraphView
 from fgpga_operator.planning.plan import Plan
 from fgpga_operator.report.output import Preview
 from fgpga_operator.report.page.drawing import MOST_LINKS, WIDTH, Drawing
-from fgpga_operator.report.terminal import cost_unit, headline, notes, risks
+from fgpga_operator.report.terminal import (
+    ROUTING_COLUMNS,
+    cost_unit,
+    headline,
+    notes,
+    risks,
+    routing_rows,
+)
 from fgpga_operator.report.text import figure, percent, printable
 
 _CHART_WIDTH, _CHART_HEIGHT = 470, 130
@@ -40,6 +47,7 @@ def render_page(
     page = environment.from_string(template).render(
         reports=[_report(snapshot, result, searched.get(result.graph.key)) for result in results],
         taken_at=snapshot.taken_at,
+        routing_columns=ROUTING_COLUMNS,
         width=WIDTH,
         most_links=MOST_LINKS,
         style=Markup(style),
@@ -71,6 +79,7 @@ def _report(snapshot: Snapshot, result: Preview, solution: Solution | None) -> d
         "drawings": {"Now": before, "Planned": after},
         "number": after.number,
         "zone_of": {name: node.zone for name, node in snapshot.nodes.items()},
+        "routing": routing_rows(result, plan),
         "notes": [*risks(plan), *notes(snapshot, result, plan)],
         "search": solution and _convergence(solution),
     }

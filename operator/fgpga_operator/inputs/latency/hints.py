@@ -1,0 +1,45 @@
+"""Judges from the probe's calls to its own Services which routing each node's proxy honours."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping
+
+from fgpga_operator.agents.hints import ANSWERS_KEPT, ANSWERS_METRIC, FIRST_CALLS_PER_ROUND
+from fgpga_operator.api.routing import ANY, NODE, ZONE, Routing
+
+# Between the two there is no verdict, and the earlier one stands.
+_HONOURED_SHARE, _IGNORED_SHARE = 0.85, 0.7
+_SAMPLE = re.compile(
+    rf'^{ANSWERS_METRIC}{{peer="([^"\n]{{1,253}})",routing="(\w+)"}} ([0-9]{{1,2}})\.0$', re.M
+)
+
+
+def honoured_routing(replies: Mapping[str, str], zones: Mapping[str, str]) -> Routing:
+    """From each agent's metrics and each node's zone. A node without a verdict is left out."""
+    # One endpoint without a zone makes every proxy ignore a Service's zone hints.
+    has_zones = all(zones.get(node) for node in replies)
+    verdicts = {node: _judge(node, text, zones, has_zones) for node, text in replies.items()}
+    return {node: level for node, level in verdicts.items() if level}
+
+
+def _judge(node: str, text: str, zones: Mapping[str, str], has_zones: bool) -> str | None:
+    answers: defaultdict[str, Counter[str]] = defaultdict(Counter)
+    for peer, level, count in _SAMPLE.findall(text):
+        answers[level][peer] = int(count)
+    on_node = _stays(answers[NODE], lambda peer: peer == node)
+    in_zone = _stays(answers[ZONE], lambda peer: zones.get(peer) == zones.get(node))
+    if on_node:
+        return NODE
+    if has_zones and in_zone is False:
+        return ANY
+    if on_node is False:
+        return ZONE
+    # Before Kubernetes 1.34 there is no second Service, and the version sets the limit.
+    return NODE if in_zone and not answers[NODE] else None
+
+
+def _stays(answers: Counter[str], is_local: Callable[[str], bool]) -> bool | None:
+    total, local = answers.total(), sum(n for peer, n in answers.items() if is_local(peer))
+    if total >= FIRST_CALLS_PER_ROUND and local >= _HONOURED_SHARE * total:
+        return True
+    return False if total >= ANSWERS_KEPT and local < _IGNORED_SHARE * total else None

@@ -1,0 +1,126 @@
+"""Runs the solver on a graph's view: a full search, or a quick one for pods that are waiting."""
+
+import contextlib
+import math
+import threading
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import fgpga
+from fgpga import Placement, Solution
+from fgpga_operator.api.routing import ANY
+from fgpga_operator.api.spec import seconds
+from fgpga_operator.api.status import Reason
+from fgpga_operator.planning.constraints.view import GraphView
+from fgpga_operator.planning.plan import Verdict
+from fgpga_operator.planning.problem import present, routing_problem, search_problem
+from fgpga_operator.planning.proposal import Proposal, SearchResult
+from fgpga_operator.planning.routing.choices import CHOSEN
+
+_FIRST_PLAN_SECONDS, _AMENDMENT_SECONDS, _ROUTING_SECONDS = 0.4, 0.1, 0.3
+# A user's own routing may overload some replica wherever new pods go. They must go somewhere.
+_LOAD_ALLOWANCES = 1.35, math.inf
+
+
+@dataclass(frozen=True)
+class _Solver:
+    view: GraphView
+    algorithm: str
+    most_seconds: float
+    stop: threading.Event | None
+    threads: int | None
+
+    def solve(self, problem: Mapping[str, Any]) -> Solution:
+        settings = self.view.spec.solver
+        return fgpga.solve(
+            problem,
+            algorithm=self.algorithm,
+            time_limit=min(seconds(settings.time_limit), self.most_seconds),
+            seed=settings.seed,
+            stop=self.stop,
+            threads=self.threads,
+        )
+
+    def place(self, keeping: Placement | None) -> Solution | Verdict:
+        try:
+            return self._within_loads(keeping)
+        except fgpga.InfeasibleError as error:
+            return Verdict(
+                Reason.DOES_NOT_FIT,
+                f"{error}. A node's room is maxNodeUtilization of its allocatable, less other "
+                "pods; a pod's size is its request, or its usage if that is more; "
+                "selectors, taints, cordons and spread limit the nodes.",
+            )
+        except fgpga.ProblemError as error:
+            return Verdict(Reason.INVALID_SPEC, f"The graph is beyond the solver's limits: {error}")
+
+    def _within_loads(self, keeping: Placement | None) -> Solution:
+        view = self.view
+        try:
+            return self.solve(search_problem(view, keeping))
+        except fgpga.InfeasibleError:
+            # Where the graph chooses every routing, Any is always within the caps.
+            if all(call.routing in (ANY, CHOSEN) for call in view.calls):
+                raise
+            quick = replace(self, most_seconds=min(self.most_seconds, _FIRST_PLAN_SECONDS))
+            for allowance in _LOAD_ALLOWANCES:
+                with contextlib.suppress(fgpga.InfeasibleError):
+                    return quick.solve(search_problem(view, present(view), allowance))
+            raise
+
+
+def search(
+    view: GraphView,
+    stop: threading.Event | None = None,
+    threads: int | None = None,
+    keep: Callable[[Solution], None] = lambda _: None,
+) -> SearchResult:
+    solver = _Solver(view, view.spec.solver.algorithm, math.inf, stop, threads)
+    in_place = None
+    if view.routes.choices and view.is_placed:
+        quick = replace(solver, algorithm="tuned", most_seconds=_ROUTING_SECONDS)
+        with contextlib.suppress(fgpga.InfeasibleError, fgpga.ProblemError):
+            in_place = quick.solve(routing_problem(view)).routing
+    found = solver.place(None)
+    if isinstance(found, Verdict):
+        return found
+    keep(found)
+    return Proposal(found.placement, found.routing, in_place)
+
+
+def amend(
+    view: GraphView, earlier: Proposal | None = None, threads: int | None = None
+) -> SearchResult:
+    """A quick plan that changes as little as it can, for pods that are waiting at the gate.
+
+    `earlier` is an amendment that is not in status yet, but that pods may have followed.
+    """
+    tries: list[tuple[Placement | None, float]]
+    tries = [(present(view), _FIRST_PLAN_SECONDS), (None, _FIRST_PLAN_SECONDS)]
+    if stored := view.graph.stored_plan:
+        tries.insert(
+            0, (_kept_of(view, earlier.placement if earlier else stored), _AMENDMENT_SECONDS)
+        )
+    for keeping, most_seconds in tries:
+        found = _Solver(view, "tuned", most_seconds, None, threads).place(keeping)
+        if not isinstance(found, Verdict):
+            return Proposal(found.placement, found.routing)
+    assert isinstance(found, Verdict)
+    return found
+
+
+def _kept_of(view: GraphView, planned: Placement) -> Placement:
+    still_allowed = {
+        name: {node: n for node, n in planned.get(name, {}).items() if node in limits.allowed}
+        for name, limits in view.limits.items()
+    }
+    # A scale-down has chosen its pods already.
+    shrunk = {
+        member.name: member.current
+        for member in view.movable
+        if len(member.pods) == member.workload.replicas
+        and sum(still_allowed[member.name].values()) != member.workload.replicas
+        and not view.graph.is_under_way
+    }
+    return still_allowed | shrunk
