@@ -158,6 +158,15 @@ spec:
                       minimum: 1
                       type: integer
                       description: The most replicas to plan in one zone.
+                    routing:
+                      const: Keep
+                      type: string
+                      description: Keep leaves its Services as they are, in a graph that plans routing.
+                    maxReplicaLoad:
+                      maximum: 100000
+                      minimum: 100
+                      type: number
+                      description: Takes the place of routing.maxReplicaLoad for this component.
                   required:
                   - name
                   type: object
@@ -271,11 +280,39 @@ spec:
                 default: Zones
                 description: Zones plans at most half of a component's replicas, rounded up, in any zone
                   and on any node, as far as its allowed nodes permit. Nodes is that rule for nodes alone.
+                  Even also plans no more than replicas divided by zones, rounded up, in any zone.
                 enum:
+                - Even
                 - Zones
                 - Nodes
                 - None
                 type: string
+              softRules:
+                default: Keep
+                description: Keep leaves no preferred affinity or anti-affinity, ScheduleAnyway constraint
+                  or PreferNoSchedule taint less satisfied than it is.
+                enum:
+                - Keep
+                - Ignore
+                type: string
+              routing:
+                properties:
+                  closest:
+                    enum:
+                    - Node
+                    - Zone
+                    type: string
+                    description: How close calls may be kept. Defaults to the closest that the cluster
+                      honours.
+                  maxReplicaLoad:
+                    default: 125
+                    description: The most calls that one replica may get, in per cent of an even share.
+                    maximum: 100000
+                    minimum: 100
+                    type: number
+                type: object
+                description: If present, the plan also chooses each called Service's trafficDistribution,
+                  and modes Pods and Workloads write it.
               nodeSelector:
                 additionalProperties:
                   type: string
@@ -345,6 +382,14 @@ spec:
                     x-kubernetes-validations:
                     - message: must be from 0s to 5m
                       rule: duration(self) >= duration('0s') && duration(self) <= duration('5m')
+                  emptyDir:
+                    default: Keep
+                    description: Keep never moves a pod with an emptyDir on disk. Discard moves it, and
+                      what it held is lost. A well-known data store still stays.
+                    enum:
+                    - Keep
+                    - Discard
+                    type: string
                   windows:
                     description: Maintenance windows. If there are any, moves start only inside one.
                     items:
@@ -452,6 +497,71 @@ spec:
                 type: object
                 description: 'The plan: for each component, its replicas on each node.'
                 x-kubernetes-map-type: atomic
+              routing:
+                additionalProperties:
+                  type: string
+                type: object
+                description: 'The plan: how close each component''s Services keep calls. Without spec.routing,
+                  those that are not Any, as they are.'
+                x-kubernetes-map-type: atomic
+              busiestReplica:
+                type: number
+                description: The highest load of any replica under the plan, as a multiple of an even
+                  share.
+              routingDetails:
+                additionalProperties:
+                  properties:
+                    current:
+                      description: 'Its routing now: Any, PreferSameZone, PreferSameNode or Auto.'
+                      type: string
+                    busiestReplica:
+                      description: The load on its busiest replica under the plan, as a multiple of an
+                        even share.
+                      type: number
+                    whyNotCloser:
+                      type: string
+                      description: What keeps the plan from a closer routing.
+                  required:
+                  - current
+                  - busiestReplica
+                  type: object
+                type: object
+                description: For the 200 most called components that have a Service.
+                x-kubernetes-map-type: atomic
+              oneMoreReplica:
+                items:
+                  properties:
+                    component:
+                      description: A component whose calls could stay closer with one more replica.
+                      type: string
+                    zone:
+                      description: Where that replica would run.
+                      type: string
+                    savingPercent:
+                      description: How far the planned cost would fall.
+                      type: number
+                  required:
+                  - component
+                  - zone
+                  - savingPercent
+                  type: object
+                type: array
+                description: Where one more replica would unlock a large saving.
+              forgoneSavings:
+                items:
+                  properties:
+                    setting:
+                      description: The one change that would release it.
+                      type: string
+                    plannedCost:
+                      description: What a plan would then cost, by a quick search.
+                      type: number
+                  required:
+                  - setting
+                  - plannedCost
+                  type: object
+                type: array
+                description: Large savings that pins, soft rules or the spread rule out, the largest first.
               planBasis:
                 type: string
                 description: Identifies the parts of the spec that the plan was made for.
@@ -502,7 +612,8 @@ spec:
                   - busiestReplica
                   type: object
                 type: array
-                description: 'What trafficDistribution: PreferSameZone would do for the planned placement.'
+                description: 'What trafficDistribution: PreferSameZone would do for the planned placement,
+                  in a graph without spec.routing.'
               traffic:
                 properties:
                   basis:
@@ -749,6 +860,51 @@ spec:
                 type: object
                 description: How far the plan has been carried out. A restarted operator resumes from
                   it.
+              routingProgress:
+                properties:
+                  wanted:
+                    additionalProperties:
+                      type: string
+                    description: The closest routing that each component is to have now. It is less than
+                      planned around moves, and is written only as far as the ready replicas can take
+                      it.
+                    type: object
+                    x-kubernetes-map-type: atomic
+                  written:
+                    additionalProperties:
+                      properties:
+                        uid:
+                          description: The Service's UID.
+                          type: string
+                        generation:
+                          description: The generation of the spec under which it was last seen with a
+                            routing of ours.
+                          type: integer
+                      required:
+                      - uid
+                      - generation
+                      type: object
+                    description: The Services, as namespace/name, that were given a routing, so that a
+                      revert shows.
+                    type: object
+                    x-kubernetes-map-type: atomic
+                  loosenedAt:
+                    format: date-time
+                    type: string
+                    description: When a routing was last made less local.
+                  overloadedAt:
+                    format: date-time
+                    type: string
+                    description: When that was last done because a replica was overloaded.
+                  overloads:
+                    description: How often that has happened in close succession. Each doubles the wait
+                      for calm.
+                    type: integer
+                  refusal:
+                    type: string
+                    description: Why the last write to a Service failed.
+                type: object
+                description: How far the routing has been written.
               conditions:
                 description: Ready (nothing is left to do for this generation), Planned, Applied and,
                   with a trafficSource, TrafficCurrent.

@@ -88,7 +88,7 @@ metadata:
   labels: {"app.kubernetes.io/component":"operator","app.kubernetes.io/instance":"fgpga","app.kubernetes.io/name":"fgpga","app.kubernetes.io/version":"0.1.0","grafana_dashboard":"1"}
   annotations: {}
 data:
-  fgpga.json: "{\"annotations\":{},\"editable\":true,\"fiscalYearStartMonth\":0,\"graphTooltip\":1,\"panels\":[{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"The cost now against its peak in this time range.\",\"fieldConfig\":{\"defaults\":{\"thresholds\":{\"mode\":\"absolute\",\"steps\":[{\"color\":\"green\",\"value\":null}]},\"unit\":\"percentunit\"},\"overrides\":[]},\"gridPos\":{\"h\":4,\"w\":4,\"x\":0,\"y\":0},\"id\":1,\"options\":{\"colorMode\":\"value\",\"graphMode\":\"area\",\"justifyMode\":\"auto\",\"orientation\":\"auto\",\"percentChangeColorMode\":\"standard\",\"reduceOptions\":{\"calcs\":[\"lastNotNull\"]},\"showPercentChange\":false,\"textMode\":\"auto\",\"wideLayout\":true},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"1 - sum(max by (namespace, graph) (fgpga_cut_size{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"})) / (max_over_time((sum(max by (namespace, graph) (fgpga_cut_size{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"})))[$__range:$__interval]) \\u003e 0)\",\"instant\":true,\"legendFormat\":\"Saved\",\"range\":false,\"refId\":\"A\"}],\"title\":\"Saved\",\"transparent\":false,\"type\":\"stat\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"The plan against the cost now.\",\"fieldConfig\":{\"defaults\":{\"thresholds\":{\"mode\":\"absolute\",\"steps\":[{\"color\":\"text\",\"value\":null}]},\"unit\":\"percentunit\"},\"overrides\":[]},\"gridPos\":{\"h\":4,\"w\":4,\"x\":4,\"y\":0},\"id\":2,\"options\":{\"colorMode\":\"value\",\"graphMode\":\"area\",\"justifyMode\":\"auto\",\"orientation\":\"auto\",\"percentChangeColorMode\":\"standard\",\"reduceOptions\":{\"calcs\":[\"lastNotNull\"]},\"showPercentChange\":false,\"textMode\":\"auto\",\"wideLayout\":true},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"(sum(max by (namespace, graph) (fgpga_cut_size{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"})) - sum(max by (namespace, graph) (fgpga_cut_size{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"planned\\\"}))) / clamp_min(sum(max by (namespace, graph) (fgpga_cut_size{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"})), 1e-12)\",\"instant\":true,\"legendFormat\":\"Still to save\",\"range\":false,\"refId\":\"A\"}],\"title\":\"Still to save\",\"transparent\":false,\"type\":\"stat\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"Where the pods really are.\",\"fieldConfig\":{\"defaults\":{\"thresholds\":{\"mode\":\"absolute\",\"steps\":[{\"color\":\"text\",\"value\":null}]},\"unit\":\"short\"},\"overrides\":[]},\"gridPos\":{\"h\":4,\"w\":4,\"x\":8,\"y\":0},\"id\":3,\"options\":{\"colorMode\":\"value\",\"graphMode\":\"area\",\"justifyMode\":\"auto\",\"orientation\":\"auto\",\"percentChangeColorMode\":\"standard\",\"reduceOptions\":{\"calcs\":[\"lastNotNull\"]},\"showPercentChange\":false,\"textMode\":\"auto\",\"wideLayout\":true},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"sum(max by (namespace, graph) (fgpga_cut_size{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"}))\",\"instant\":true,\"legendFormat\":\"Cost\",\"range\":false,\"refId\":\"A\"}],\"title\":\"Cost\",\"transparent\":false,\"type\":\"stat\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"A month, for graphs in Bytes.\",\"fieldConfig\":{\"defaults\":{\"thresholds\":{\"mode\":\"absolute\",\"steps\":[{\"color\":\"text\",\"value\":null}]},\"unit\":\"short\"},\"overrides\":[]},\"gridPos\":{\"h\":4,\"w\":4,\"x\":12,\"y\":0},\"id\":4,\"options\":{\"colorMode\":\"value\",\"graphMode\":\"area\",\"justifyMode\":\"auto\",\"orientation\":\"auto\",\"percentChangeColorMode\":\"standard\",\"reduceOptions\":{\"calcs\":[\"lastNotNull\"]},\"showPercentChange\":false,\"textMode\":\"auto\",\"wideLayout\":true},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"sum(max by (namespace, graph) (fgpga_monthly_cross_zone_bill{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"}))\",\"instant\":true,\"legendFormat\":\"Cross-zone bill\",\"range\":false,\"refId\":\"A\"}],\"title\":\"Cross-zone bill\",\"transparent\":false,\"type\":\"stat\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"Pods that are not on a planned node.\",\"fieldConfig\":{\"defaults\":{\"thresholds\":{\"mode\":\"absolute\",\"steps\":[{\"color\":\"text\",\"value\":null}]},\"unit\":\"none\"},\"overrides\":[]},\"gridPos\":{\"h\":4,\"w\":4,\"x\":16,\"y\":0},\"id\":5,\"options\":{\"colorMode\":\"value\",\"graphMode\":\"area\",\"justifyMode\":\"auto\",\"orientation\":\"auto\",\"percentChangeColorMode\":\"standard\",\"reduceOptions\":{\"calcs\":[\"lastNotNull\"]},\"showPercentChange\":false,\"textMode\":\"auto\",\"wideLayout\":true},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"sum(max by (namespace, graph) (fgpga_moves_left{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\"}))\",\"instant\":true,\"legendFormat\":\"Moves left\",\"range\":false,\"refId\":\"A\"}],\"title\":\"Moves left\",\"transparent\":false,\"type\":\"stat\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"In the whole cluster.\",\"fieldConfig\":{\"defaults\":{\"thresholds\":{\"mode\":\"absolute\",\"steps\":[{\"color\":\"green\",\"value\":null},{\"color\":\"orange\",\"value\":1}]},\"unit\":\"none\"},\"overrides\":[]},\"gridPos\":{\"h\":4,\"w\":4,\"x\":20,\"y\":0},\"id\":6,\"options\":{\"colorMode\":\"value\",\"graphMode\":\"area\",\"justifyMode\":\"auto\",\"orientation\":\"auto\",\"percentChangeColorMode\":\"standard\",\"reduceOptions\":{\"calcs\":[\"lastNotNull\"]},\"showPercentChange\":false,\"textMode\":\"auto\",\"wideLayout\":true},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"max(fgpga_gated_pods)\",\"instant\":true,\"legendFormat\":\"Pods at the gate\",\"range\":false,\"refId\":\"A\"}],\"title\":\"Pods at the gate\",\"transparent\":false,\"type\":\"stat\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"Traffic times link cost.\",\"fieldConfig\":{\"defaults\":{\"custom\":{\"lineWidth\":2},\"min\":0,\"unit\":\"short\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":12,\"x\":0,\"y\":4},\"id\":7,\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"single\",\"sort\":\"asc\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"sum(max by (namespace, graph) (fgpga_cut_size{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"}))\",\"instant\":false,\"legendFormat\":\"current\",\"range\":true,\"refId\":\"A\"},{\"expr\":\"sum(max by (namespace, graph) (fgpga_cut_size{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"planned\\\"}))\",\"instant\":false,\"legendFormat\":\"planned\",\"range\":true,\"refId\":\"B\"}],\"title\":\"Current and planned cost\",\"transparent\":false,\"type\":\"timeseries\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"In the graphs' own unit, per second.\",\"fieldConfig\":{\"defaults\":{\"custom\":{\"fillOpacity\":60,\"lineWidth\":2,\"stacking\":{\"mode\":\"normal\"}},\"min\":0,\"unit\":\"short\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":12,\"x\":12,\"y\":4},\"id\":8,\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"single\",\"sort\":\"asc\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"sum(max by (namespace, graph) (fgpga_traffic{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\"})) - sum(max by (namespace, graph) (fgpga_cross_node_traffic{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"}))\",\"instant\":false,\"legendFormat\":\"same node\",\"range\":true,\"refId\":\"A\"},{\"expr\":\"sum(max by (namespace, graph) (fgpga_cross_node_traffic{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"})) - sum(max by (namespace, graph) (fgpga_cross_zone_traffic{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"}))\",\"instant\":false,\"legendFormat\":\"same zone\",\"range\":true,\"refId\":\"B\"},{\"expr\":\"sum(max by (namespace, graph) (fgpga_cross_zone_traffic{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"}))\",\"instant\":false,\"legendFormat\":\"cross zone\",\"range\":true,\"refId\":\"C\"}],\"title\":\"Where traffic goes\",\"transparent\":false,\"type\":\"timeseries\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"Now.\",\"fieldConfig\":{\"defaults\":{\"min\":0,\"thresholds\":{\"mode\":\"absolute\",\"steps\":[{\"color\":\"blue\",\"value\":null}]},\"unit\":\"short\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":12,\"x\":0,\"y\":12},\"id\":9,\"options\":{\"displayMode\":\"gradient\",\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":false},\"maxVizHeight\":300,\"minVizHeight\":16,\"minVizWidth\":8,\"namePlacement\":\"auto\",\"orientation\":\"horizontal\",\"reduceOptions\":{\"calcs\":[\"lastNotNull\"]},\"showUnfilled\":true,\"sizing\":\"auto\",\"valueMode\":\"color\"},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"topk(10, sum by (from, to) (max by (namespace, graph, from, to) (fgpga_flow_cost{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"})))\",\"instant\":true,\"legendFormat\":\"{{from}} → {{to}}\",\"range\":false,\"refId\":\"A\"}],\"title\":\"Costliest flows\",\"transparent\":false,\"type\":\"bargauge\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"As plans assume them.\",\"fieldConfig\":{\"defaults\":{\"unit\":\"s\"},\"overrides\":[{\"matcher\":{\"id\":\"byType\",\"options\":\"number\"},\"properties\":[{\"id\":\"custom.cellOptions\",\"value\":{\"type\":\"color-background\"}},{\"id\":\"color\",\"value\":{\"mode\":\"continuous-GrYlRd\"}}]}]},\"gridPos\":{\"h\":8,\"w\":12,\"x\":12,\"y\":12},\"id\":10,\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"max by (from_zone, to_zone) (fgpga_zone_round_trip_seconds)\",\"format\":\"table\",\"instant\":true,\"legendFormat\":\"\",\"range\":false,\"refId\":\"A\"}],\"title\":\"Round trips between zones\",\"transformations\":[{\"id\":\"groupingToMatrix\",\"options\":{\"columnField\":\"to_zone\",\"rowField\":\"from_zone\",\"valueField\":\"Value\"}}],\"transparent\":false,\"type\":\"table\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"Pods moved, and moves given up.\",\"fieldConfig\":{\"defaults\":{\"custom\":{\"lineWidth\":2},\"min\":0,\"unit\":\"none\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":8,\"x\":0,\"y\":20},\"id\":11,\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"single\",\"sort\":\"asc\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"sum by () (increase(fgpga_moves_total{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\"}[$__rate_interval]))\",\"instant\":false,\"legendFormat\":\"moved\",\"range\":true,\"refId\":\"A\"},{\"expr\":\"sum by () (increase(fgpga_failed_moves_total{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\"}[$__rate_interval]))\",\"instant\":false,\"legendFormat\":\"failed\",\"range\":true,\"refId\":\"B\"}],\"title\":\"Moves\",\"transparent\":false,\"type\":\"timeseries\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"Graphs by their Ready reason.\",\"fieldConfig\":{\"defaults\":{\"custom\":{\"fillOpacity\":60,\"lineWidth\":2,\"stacking\":{\"mode\":\"normal\"}},\"min\":0,\"unit\":\"none\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":8,\"x\":8,\"y\":20},\"id\":12,\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"single\",\"sort\":\"asc\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"sum by (reason) (max by (namespace, graph, reason) (fgpga_graph_reason{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\"}))\",\"instant\":false,\"legendFormat\":\"{{reason}}\",\"range\":true,\"refId\":\"A\"}],\"title\":\"Why graphs move or wait\",\"transparent\":false,\"type\":\"timeseries\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"By where the scheduler put them.\",\"fieldConfig\":{\"defaults\":{\"custom\":{\"lineWidth\":2},\"min\":0,\"unit\":\"none\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":8,\"x\":16,\"y\":20},\"id\":13,\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"single\",\"sort\":\"asc\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"sum by (result) (increase(fgpga_landings_total{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\"}[$__rate_interval]))\",\"instant\":false,\"legendFormat\":\"{{result}}\",\"range\":true,\"refId\":\"A\"}],\"title\":\"New pods\",\"transparent\":false,\"type\":\"timeseries\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"The mean of one search.\",\"fieldConfig\":{\"defaults\":{\"custom\":{\"lineWidth\":2,\"showPoints\":\"always\"},\"min\":0,\"unit\":\"s\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":12,\"x\":0,\"y\":28},\"id\":14,\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"single\",\"sort\":\"asc\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"sum by () (increase(fgpga_solve_duration_seconds_sum{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\"}[$__rate_interval])) / (sum by () (increase(fgpga_solve_duration_seconds_count{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\"}[$__rate_interval])) \\u003e 0)\",\"instant\":false,\"legendFormat\":\"search\",\"range\":true,\"refId\":\"A\"}],\"title\":\"Solver time\",\"transparent\":false,\"type\":\"timeseries\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"Large clusters measure few pairs by design.\",\"fieldConfig\":{\"defaults\":{\"custom\":{\"lineWidth\":2},\"max\":1,\"min\":0,\"unit\":\"percentunit\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":12,\"x\":12,\"y\":28},\"id\":15,\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"single\",\"sort\":\"asc\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"max(fgpga_latency_nodes_heard_ratio)\",\"instant\":false,\"legendFormat\":\"nodes heard\",\"range\":true,\"refId\":\"A\"},{\"expr\":\"max(fgpga_latency_coverage_ratio)\",\"instant\":false,\"legendFormat\":\"pairs measured\",\"range\":true,\"refId\":\"B\"}],\"title\":\"Probe coverage\",\"transparent\":false,\"type\":\"timeseries\"}],\"refresh\":\"30s\",\"schemaVersion\":41,\"tags\":[\"kubernetes\",\"placement\"],\"templating\":{\"list\":[{\"allowCustomValue\":true,\"auto\":false,\"auto_count\":30,\"auto_min\":\"10s\",\"includeAll\":false,\"label\":\"Data source\",\"multi\":false,\"name\":\"datasource\",\"query\":\"prometheus\",\"skipUrlSync\":false,\"type\":\"datasource\"},{\"allValue\":\".+\",\"allowCustomValue\":true,\"auto\":false,\"auto_count\":30,\"auto_min\":\"10s\",\"current\":{\"selected\":true,\"text\":\"All\",\"value\":\"$__all\"},\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"includeAll\":true,\"label\":\"Namespace\",\"multi\":true,\"name\":\"namespace\",\"query\":\"label_values(fgpga_graph_ready, namespace)\",\"refresh\":2,\"skipUrlSync\":false,\"type\":\"query\"},{\"allValue\":\".+\",\"allowCustomValue\":true,\"auto\":false,\"auto_count\":30,\"auto_min\":\"10s\",\"current\":{\"selected\":true,\"text\":\"All\",\"value\":\"$__all\"},\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"includeAll\":true,\"label\":\"Graph\",\"multi\":true,\"name\":\"graph\",\"query\":\"label_values(fgpga_graph_ready{namespace=~\\\"$namespace\\\"}, graph)\",\"refresh\":2,\"skipUrlSync\":false,\"type\":\"query\"}]},\"time\":{\"from\":\"now-1h\",\"to\":\"now\"},\"timezone\":\"browser\",\"title\":\"fgpga\",\"uid\":\"fgpga\"}"
+  fgpga.json: "{\"annotations\":{},\"editable\":true,\"fiscalYearStartMonth\":0,\"graphTooltip\":1,\"panels\":[{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"The cost now against its peak in this time range.\",\"fieldConfig\":{\"defaults\":{\"thresholds\":{\"mode\":\"absolute\",\"steps\":[{\"color\":\"green\",\"value\":null}]},\"unit\":\"percentunit\"},\"overrides\":[]},\"gridPos\":{\"h\":4,\"w\":4,\"x\":0,\"y\":0},\"id\":1,\"options\":{\"colorMode\":\"value\",\"graphMode\":\"area\",\"justifyMode\":\"auto\",\"orientation\":\"auto\",\"percentChangeColorMode\":\"standard\",\"reduceOptions\":{\"calcs\":[\"lastNotNull\"]},\"showPercentChange\":false,\"textMode\":\"auto\",\"wideLayout\":true},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"1 - sum(max by (namespace, graph) (fgpga_cut_size{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"})) / (max_over_time((sum(max by (namespace, graph) (fgpga_cut_size{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"})))[$__range:$__interval]) \\u003e 0)\",\"instant\":true,\"legendFormat\":\"Saved\",\"range\":false,\"refId\":\"A\"}],\"title\":\"Saved\",\"transparent\":false,\"type\":\"stat\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"The plan against the cost now.\",\"fieldConfig\":{\"defaults\":{\"thresholds\":{\"mode\":\"absolute\",\"steps\":[{\"color\":\"text\",\"value\":null}]},\"unit\":\"percentunit\"},\"overrides\":[]},\"gridPos\":{\"h\":4,\"w\":4,\"x\":4,\"y\":0},\"id\":2,\"options\":{\"colorMode\":\"value\",\"graphMode\":\"area\",\"justifyMode\":\"auto\",\"orientation\":\"auto\",\"percentChangeColorMode\":\"standard\",\"reduceOptions\":{\"calcs\":[\"lastNotNull\"]},\"showPercentChange\":false,\"textMode\":\"auto\",\"wideLayout\":true},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"(sum(max by (namespace, graph) (fgpga_cut_size{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"})) - sum(max by (namespace, graph) (fgpga_cut_size{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"planned\\\"}))) / clamp_min(sum(max by (namespace, graph) (fgpga_cut_size{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"})), 1e-12)\",\"instant\":true,\"legendFormat\":\"Still to save\",\"range\":false,\"refId\":\"A\"}],\"title\":\"Still to save\",\"transparent\":false,\"type\":\"stat\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"Where the pods really are.\",\"fieldConfig\":{\"defaults\":{\"thresholds\":{\"mode\":\"absolute\",\"steps\":[{\"color\":\"text\",\"value\":null}]},\"unit\":\"short\"},\"overrides\":[]},\"gridPos\":{\"h\":4,\"w\":4,\"x\":8,\"y\":0},\"id\":3,\"options\":{\"colorMode\":\"value\",\"graphMode\":\"area\",\"justifyMode\":\"auto\",\"orientation\":\"auto\",\"percentChangeColorMode\":\"standard\",\"reduceOptions\":{\"calcs\":[\"lastNotNull\"]},\"showPercentChange\":false,\"textMode\":\"auto\",\"wideLayout\":true},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"sum(max by (namespace, graph) (fgpga_cut_size{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"}))\",\"instant\":true,\"legendFormat\":\"Cost\",\"range\":false,\"refId\":\"A\"}],\"title\":\"Cost\",\"transparent\":false,\"type\":\"stat\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"A month, for graphs in Bytes.\",\"fieldConfig\":{\"defaults\":{\"thresholds\":{\"mode\":\"absolute\",\"steps\":[{\"color\":\"text\",\"value\":null}]},\"unit\":\"short\"},\"overrides\":[]},\"gridPos\":{\"h\":4,\"w\":4,\"x\":12,\"y\":0},\"id\":4,\"options\":{\"colorMode\":\"value\",\"graphMode\":\"area\",\"justifyMode\":\"auto\",\"orientation\":\"auto\",\"percentChangeColorMode\":\"standard\",\"reduceOptions\":{\"calcs\":[\"lastNotNull\"]},\"showPercentChange\":false,\"textMode\":\"auto\",\"wideLayout\":true},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"sum(max by (namespace, graph) (fgpga_monthly_cross_zone_bill{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"}))\",\"instant\":true,\"legendFormat\":\"Cross-zone bill\",\"range\":false,\"refId\":\"A\"}],\"title\":\"Cross-zone bill\",\"transparent\":false,\"type\":\"stat\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"Pods that are not on a planned node.\",\"fieldConfig\":{\"defaults\":{\"thresholds\":{\"mode\":\"absolute\",\"steps\":[{\"color\":\"text\",\"value\":null}]},\"unit\":\"none\"},\"overrides\":[]},\"gridPos\":{\"h\":4,\"w\":4,\"x\":16,\"y\":0},\"id\":5,\"options\":{\"colorMode\":\"value\",\"graphMode\":\"area\",\"justifyMode\":\"auto\",\"orientation\":\"auto\",\"percentChangeColorMode\":\"standard\",\"reduceOptions\":{\"calcs\":[\"lastNotNull\"]},\"showPercentChange\":false,\"textMode\":\"auto\",\"wideLayout\":true},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"sum(max by (namespace, graph) (fgpga_moves_left{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\"}))\",\"instant\":true,\"legendFormat\":\"Moves left\",\"range\":false,\"refId\":\"A\"}],\"title\":\"Moves left\",\"transparent\":false,\"type\":\"stat\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"In the whole cluster.\",\"fieldConfig\":{\"defaults\":{\"thresholds\":{\"mode\":\"absolute\",\"steps\":[{\"color\":\"green\",\"value\":null},{\"color\":\"orange\",\"value\":1}]},\"unit\":\"none\"},\"overrides\":[]},\"gridPos\":{\"h\":4,\"w\":4,\"x\":20,\"y\":0},\"id\":6,\"options\":{\"colorMode\":\"value\",\"graphMode\":\"area\",\"justifyMode\":\"auto\",\"orientation\":\"auto\",\"percentChangeColorMode\":\"standard\",\"reduceOptions\":{\"calcs\":[\"lastNotNull\"]},\"showPercentChange\":false,\"textMode\":\"auto\",\"wideLayout\":true},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"max(fgpga_gated_pods)\",\"instant\":true,\"legendFormat\":\"Pods at the gate\",\"range\":false,\"refId\":\"A\"}],\"title\":\"Pods at the gate\",\"transparent\":false,\"type\":\"stat\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"Traffic times link cost.\",\"fieldConfig\":{\"defaults\":{\"custom\":{\"lineWidth\":2},\"min\":0,\"unit\":\"short\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":12,\"x\":0,\"y\":4},\"id\":7,\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"single\",\"sort\":\"asc\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"sum(max by (namespace, graph) (fgpga_cut_size{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"}))\",\"instant\":false,\"legendFormat\":\"current\",\"range\":true,\"refId\":\"A\"},{\"expr\":\"sum(max by (namespace, graph) (fgpga_cut_size{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"planned\\\"}))\",\"instant\":false,\"legendFormat\":\"planned\",\"range\":true,\"refId\":\"B\"}],\"title\":\"Current and planned cost\",\"transparent\":false,\"type\":\"timeseries\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"In the graphs' own unit, per second.\",\"fieldConfig\":{\"defaults\":{\"custom\":{\"fillOpacity\":60,\"lineWidth\":2,\"stacking\":{\"mode\":\"normal\"}},\"min\":0,\"unit\":\"short\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":12,\"x\":12,\"y\":4},\"id\":8,\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"single\",\"sort\":\"asc\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"sum(max by (namespace, graph) (fgpga_traffic{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\"})) - sum(max by (namespace, graph) (fgpga_cross_node_traffic{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"}))\",\"instant\":false,\"legendFormat\":\"same node\",\"range\":true,\"refId\":\"A\"},{\"expr\":\"sum(max by (namespace, graph) (fgpga_cross_node_traffic{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"})) - sum(max by (namespace, graph) (fgpga_cross_zone_traffic{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"}))\",\"instant\":false,\"legendFormat\":\"same zone\",\"range\":true,\"refId\":\"B\"},{\"expr\":\"sum(max by (namespace, graph) (fgpga_cross_zone_traffic{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"}))\",\"instant\":false,\"legendFormat\":\"cross zone\",\"range\":true,\"refId\":\"C\"}],\"title\":\"Where traffic goes\",\"transparent\":false,\"type\":\"timeseries\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"Now.\",\"fieldConfig\":{\"defaults\":{\"min\":0,\"thresholds\":{\"mode\":\"absolute\",\"steps\":[{\"color\":\"blue\",\"value\":null}]},\"unit\":\"short\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":12,\"x\":0,\"y\":12},\"id\":9,\"options\":{\"displayMode\":\"gradient\",\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":false},\"maxVizHeight\":300,\"minVizHeight\":16,\"minVizWidth\":8,\"namePlacement\":\"auto\",\"orientation\":\"horizontal\",\"reduceOptions\":{\"calcs\":[\"lastNotNull\"]},\"showUnfilled\":true,\"sizing\":\"auto\",\"valueMode\":\"color\"},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"topk(10, sum by (from, to) (max by (namespace, graph, from, to) (fgpga_flow_cost{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"})))\",\"instant\":true,\"legendFormat\":\"{{from}} → {{to}}\",\"range\":false,\"refId\":\"A\"}],\"title\":\"Costliest flows\",\"transparent\":false,\"type\":\"bargauge\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"As plans assume them.\",\"fieldConfig\":{\"defaults\":{\"unit\":\"s\"},\"overrides\":[{\"matcher\":{\"id\":\"byType\",\"options\":\"number\"},\"properties\":[{\"id\":\"custom.cellOptions\",\"value\":{\"type\":\"color-background\"}},{\"id\":\"color\",\"value\":{\"mode\":\"continuous-GrYlRd\"}}]}]},\"gridPos\":{\"h\":8,\"w\":12,\"x\":12,\"y\":12},\"id\":10,\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"max by (from_zone, to_zone) (fgpga_zone_round_trip_seconds)\",\"format\":\"table\",\"instant\":true,\"legendFormat\":\"\",\"range\":false,\"refId\":\"A\"}],\"title\":\"Round trips between zones\",\"transformations\":[{\"id\":\"groupingToMatrix\",\"options\":{\"columnField\":\"to_zone\",\"rowField\":\"from_zone\",\"valueField\":\"Value\"}}],\"transparent\":false,\"type\":\"table\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"Of an even share, under its routing now. `fgpga explain` says why that is not closer.\",\"fieldConfig\":{\"defaults\":{\"custom\":{\"lineWidth\":2},\"min\":0,\"unit\":\"percentunit\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":16,\"x\":0,\"y\":20},\"id\":11,\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"single\",\"sort\":\"asc\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"max by (component, routing) (fgpga_service_load{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\", placement=\\\"current\\\"})\",\"instant\":false,\"legendFormat\":\"{{component}}: {{routing}}\",\"range\":true,\"refId\":\"A\"}],\"title\":\"Busiest replica of each Service\",\"transparent\":false,\"type\":\"timeseries\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"Times that scaling or a lost pod would have overloaded a replica.\",\"fieldConfig\":{\"defaults\":{\"custom\":{\"lineWidth\":2},\"min\":0,\"unit\":\"none\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":8,\"x\":16,\"y\":20},\"id\":12,\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"single\",\"sort\":\"asc\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"sum by () (increase(fgpga_routing_loosened_total{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\"}[$__rate_interval]))\",\"instant\":false,\"legendFormat\":\"loosened\",\"range\":true,\"refId\":\"A\"}],\"title\":\"Routing loosened\",\"transparent\":false,\"type\":\"timeseries\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"Pods moved, and moves given up.\",\"fieldConfig\":{\"defaults\":{\"custom\":{\"lineWidth\":2},\"min\":0,\"unit\":\"none\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":8,\"x\":0,\"y\":28},\"id\":13,\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"single\",\"sort\":\"asc\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"sum by () (increase(fgpga_moves_total{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\"}[$__rate_interval]))\",\"instant\":false,\"legendFormat\":\"moved\",\"range\":true,\"refId\":\"A\"},{\"expr\":\"sum by () (increase(fgpga_failed_moves_total{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\"}[$__rate_interval]))\",\"instant\":false,\"legendFormat\":\"failed\",\"range\":true,\"refId\":\"B\"}],\"title\":\"Moves\",\"transparent\":false,\"type\":\"timeseries\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"Graphs by their Ready reason.\",\"fieldConfig\":{\"defaults\":{\"custom\":{\"fillOpacity\":60,\"lineWidth\":2,\"stacking\":{\"mode\":\"normal\"}},\"min\":0,\"unit\":\"none\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":8,\"x\":8,\"y\":28},\"id\":14,\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"single\",\"sort\":\"asc\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"sum by (reason) (max by (namespace, graph, reason) (fgpga_graph_reason{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\"}))\",\"instant\":false,\"legendFormat\":\"{{reason}}\",\"range\":true,\"refId\":\"A\"}],\"title\":\"Why graphs move or wait\",\"transparent\":false,\"type\":\"timeseries\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"By where the scheduler put them.\",\"fieldConfig\":{\"defaults\":{\"custom\":{\"lineWidth\":2},\"min\":0,\"unit\":\"none\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":8,\"x\":16,\"y\":28},\"id\":15,\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"single\",\"sort\":\"asc\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"sum by (result) (increase(fgpga_landings_total{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\"}[$__rate_interval]))\",\"instant\":false,\"legendFormat\":\"{{result}}\",\"range\":true,\"refId\":\"A\"}],\"title\":\"New pods\",\"transparent\":false,\"type\":\"timeseries\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"The mean of one search.\",\"fieldConfig\":{\"defaults\":{\"custom\":{\"lineWidth\":2,\"showPoints\":\"always\"},\"min\":0,\"unit\":\"s\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":12,\"x\":0,\"y\":36},\"id\":16,\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"single\",\"sort\":\"asc\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"sum by () (increase(fgpga_solve_duration_seconds_sum{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\"}[$__rate_interval])) / (sum by () (increase(fgpga_solve_duration_seconds_count{namespace=~\\\"$namespace\\\", graph=~\\\"$graph\\\"}[$__rate_interval])) \\u003e 0)\",\"instant\":false,\"legendFormat\":\"search\",\"range\":true,\"refId\":\"A\"}],\"title\":\"Solver time\",\"transparent\":false,\"type\":\"timeseries\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"Large clusters measure few pairs by design.\",\"fieldConfig\":{\"defaults\":{\"custom\":{\"lineWidth\":2},\"max\":1,\"min\":0,\"unit\":\"percentunit\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":12,\"x\":12,\"y\":36},\"id\":17,\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"single\",\"sort\":\"asc\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"max(fgpga_latency_nodes_heard_ratio)\",\"instant\":false,\"legendFormat\":\"nodes heard\",\"range\":true,\"refId\":\"A\"},{\"expr\":\"max(fgpga_latency_coverage_ratio)\",\"instant\":false,\"legendFormat\":\"pairs measured\",\"range\":true,\"refId\":\"B\"}],\"title\":\"Probe coverage\",\"transparent\":false,\"type\":\"timeseries\"}],\"refresh\":\"30s\",\"schemaVersion\":41,\"tags\":[\"kubernetes\",\"placement\"],\"templating\":{\"list\":[{\"allowCustomValue\":true,\"auto\":false,\"auto_count\":30,\"auto_min\":\"10s\",\"includeAll\":false,\"label\":\"Data source\",\"multi\":false,\"name\":\"datasource\",\"query\":\"prometheus\",\"skipUrlSync\":false,\"type\":\"datasource\"},{\"allValue\":\".+\",\"allowCustomValue\":true,\"auto\":false,\"auto_count\":30,\"auto_min\":\"10s\",\"current\":{\"selected\":true,\"text\":\"All\",\"value\":\"$__all\"},\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"includeAll\":true,\"label\":\"Namespace\",\"multi\":true,\"name\":\"namespace\",\"query\":\"label_values(fgpga_graph_ready, namespace)\",\"refresh\":2,\"skipUrlSync\":false,\"type\":\"query\"},{\"allValue\":\".+\",\"allowCustomValue\":true,\"auto\":false,\"auto_count\":30,\"auto_min\":\"10s\",\"current\":{\"selected\":true,\"text\":\"All\",\"value\":\"$__all\"},\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"includeAll\":true,\"label\":\"Graph\",\"multi\":true,\"name\":\"graph\",\"query\":\"label_values(fgpga_graph_ready{namespace=~\\\"$namespace\\\"}, graph)\",\"refresh\":2,\"skipUrlSync\":false,\"type\":\"query\"}]},\"time\":{\"from\":\"now-1h\",\"to\":\"now\"},\"timezone\":\"browser\",\"title\":\"fgpga\",\"uid\":\"fgpga\"}"
 
 ---
 # Source: fgpga/templates/crd.yaml
@@ -252,6 +252,15 @@ spec:
                       minimum: 1
                       type: integer
                       description: The most replicas to plan in one zone.
+                    routing:
+                      const: Keep
+                      type: string
+                      description: Keep leaves its Services as they are, in a graph that plans routing.
+                    maxReplicaLoad:
+                      maximum: 100000
+                      minimum: 100
+                      type: number
+                      description: Takes the place of routing.maxReplicaLoad for this component.
                   required:
                   - name
                   type: object
@@ -365,11 +374,39 @@ spec:
                 default: Zones
                 description: Zones plans at most half of a component's replicas, rounded up, in any zone
                   and on any node, as far as its allowed nodes permit. Nodes is that rule for nodes alone.
+                  Even also plans no more than replicas divided by zones, rounded up, in any zone.
                 enum:
+                - Even
                 - Zones
                 - Nodes
                 - None
                 type: string
+              softRules:
+                default: Keep
+                description: Keep leaves no preferred affinity or anti-affinity, ScheduleAnyway constraint
+                  or PreferNoSchedule taint less satisfied than it is.
+                enum:
+                - Keep
+                - Ignore
+                type: string
+              routing:
+                properties:
+                  closest:
+                    enum:
+                    - Node
+                    - Zone
+                    type: string
+                    description: How close calls may be kept. Defaults to the closest that the cluster
+                      honours.
+                  maxReplicaLoad:
+                    default: 125
+                    description: The most calls that one replica may get, in per cent of an even share.
+                    maximum: 100000
+                    minimum: 100
+                    type: number
+                type: object
+                description: If present, the plan also chooses each called Service's trafficDistribution,
+                  and modes Pods and Workloads write it.
               nodeSelector:
                 additionalProperties:
                   type: string
@@ -439,6 +476,14 @@ spec:
                     x-kubernetes-validations:
                     - message: must be from 0s to 5m
                       rule: duration(self) >= duration('0s') && duration(self) <= duration('5m')
+                  emptyDir:
+                    default: Keep
+                    description: Keep never moves a pod with an emptyDir on disk. Discard moves it, and
+                      what it held is lost. A well-known data store still stays.
+                    enum:
+                    - Keep
+                    - Discard
+                    type: string
                   windows:
                     description: Maintenance windows. If there are any, moves start only inside one.
                     items:
@@ -546,6 +591,71 @@ spec:
                 type: object
                 description: 'The plan: for each component, its replicas on each node.'
                 x-kubernetes-map-type: atomic
+              routing:
+                additionalProperties:
+                  type: string
+                type: object
+                description: 'The plan: how close each component''s Services keep calls. Without spec.routing,
+                  those that are not Any, as they are.'
+                x-kubernetes-map-type: atomic
+              busiestReplica:
+                type: number
+                description: The highest load of any replica under the plan, as a multiple of an even
+                  share.
+              routingDetails:
+                additionalProperties:
+                  properties:
+                    current:
+                      description: 'Its routing now: Any, PreferSameZone, PreferSameNode or Auto.'
+                      type: string
+                    busiestReplica:
+                      description: The load on its busiest replica under the plan, as a multiple of an
+                        even share.
+                      type: number
+                    whyNotCloser:
+                      type: string
+                      description: What keeps the plan from a closer routing.
+                  required:
+                  - current
+                  - busiestReplica
+                  type: object
+                type: object
+                description: For the 200 most called components that have a Service.
+                x-kubernetes-map-type: atomic
+              oneMoreReplica:
+                items:
+                  properties:
+                    component:
+                      description: A component whose calls could stay closer with one more replica.
+                      type: string
+                    zone:
+                      description: Where that replica would run.
+                      type: string
+                    savingPercent:
+                      description: How far the planned cost would fall.
+                      type: number
+                  required:
+                  - component
+                  - zone
+                  - savingPercent
+                  type: object
+                type: array
+                description: Where one more replica would unlock a large saving.
+              forgoneSavings:
+                items:
+                  properties:
+                    setting:
+                      description: The one change that would release it.
+                      type: string
+                    plannedCost:
+                      description: What a plan would then cost, by a quick search.
+                      type: number
+                  required:
+                  - setting
+                  - plannedCost
+                  type: object
+                type: array
+                description: Large savings that pins, soft rules or the spread rule out, the largest first.
               planBasis:
                 type: string
                 description: Identifies the parts of the spec that the plan was made for.
@@ -596,7 +706,8 @@ spec:
                   - busiestReplica
                   type: object
                 type: array
-                description: 'What trafficDistribution: PreferSameZone would do for the planned placement.'
+                description: 'What trafficDistribution: PreferSameZone would do for the planned placement,
+                  in a graph without spec.routing.'
               traffic:
                 properties:
                   basis:
@@ -843,6 +954,51 @@ spec:
                 type: object
                 description: How far the plan has been carried out. A restarted operator resumes from
                   it.
+              routingProgress:
+                properties:
+                  wanted:
+                    additionalProperties:
+                      type: string
+                    description: The closest routing that each component is to have now. It is less than
+                      planned around moves, and is written only as far as the ready replicas can take
+                      it.
+                    type: object
+                    x-kubernetes-map-type: atomic
+                  written:
+                    additionalProperties:
+                      properties:
+                        uid:
+                          description: The Service's UID.
+                          type: string
+                        generation:
+                          description: The generation of the spec under which it was last seen with a
+                            routing of ours.
+                          type: integer
+                      required:
+                      - uid
+                      - generation
+                      type: object
+                    description: The Services, as namespace/name, that were given a routing, so that a
+                      revert shows.
+                    type: object
+                    x-kubernetes-map-type: atomic
+                  loosenedAt:
+                    format: date-time
+                    type: string
+                    description: When a routing was last made less local.
+                  overloadedAt:
+                    format: date-time
+                    type: string
+                    description: When that was last done because a replica was overloaded.
+                  overloads:
+                    description: How often that has happened in close succession. Each doubles the wait
+                      for calm.
+                    type: integer
+                  refusal:
+                    type: string
+                    description: Why the last write to a Service failed.
+                type: object
+                description: How far the routing has been written.
               conditions:
                 description: Ready (nothing is left to do for this generation), Planned, Applied and,
                   with a trafficSource, TrafficCurrent.
@@ -912,6 +1068,10 @@ rules:
   - apiGroups: [networking.k8s.io]
     resources: [networkpolicies]
     verbs: [list, watch]
+  # A mesh's own routing, which is priced and left alone.
+  - apiGroups: [networking.istio.io]
+    resources: [destinationrules]
+    verbs: [list, watch]
   # Capacity, labels and taints. A move's target is read afresh.
   - apiGroups: [""]
     resources: [nodes]
@@ -920,7 +1080,10 @@ rules:
   - apiGroups: [""]
     resources: [pods, namespaces, services, persistentvolumeclaims, persistentvolumes]
     verbs: [list, watch]
-  # The overhead of pods that do not exist yet.
+  # The size of pods that do not exist yet.
+  - apiGroups: [""]
+    resources: [limitranges]
+    verbs: [list, watch]
   - apiGroups: [node.k8s.io]
     resources: [runtimeclasses]
     verbs: [list, watch]
@@ -963,10 +1126,18 @@ rules:
   - apiGroups: [""]
     resources: [events]
     verbs: [create]
+  # Write trafficDistribution. An admission policy refuses any other change.
+  - apiGroups: [""]
+    resources: [services]
+    verbs: [patch]
   # Lift gates, orphan and drain a pod for its move, and set deletion costs.
   - apiGroups: [""]
     resources: [pods]
     verbs: [get, patch]
+  # OpenShift demands this of whoever edits a pod's owners. An admission policy refuses its use.
+  - apiGroups: [""]
+    resources: [pods]
+    verbs: [delete]
   # Nominate a pod for its node.
   - apiGroups: [""]
     resources: [pods/status]
@@ -1057,9 +1228,9 @@ metadata:
     app.kubernetes.io/version: 0.1.0
   namespace: "fgpga-system"
 rules:
-  # Find the other agents.
+  # Find the other agents, and the Services in front of them.
   - apiGroups: [""]
-    resources: [pods]
+    resources: [pods, services]
     verbs: [list]
 
 ---
@@ -1122,6 +1293,28 @@ spec:
     - {name: metrics, port: 8080, targetPort: metrics}
 
 ---
+# Source: fgpga/templates/probe.yaml
+# Each agent calls it, to see whether its node's proxy honours trafficDistribution.
+apiVersion: v1
+kind: Service
+metadata:
+  name: fgpga-probe-zone
+  namespace: "fgpga-system"
+  labels:
+    app.kubernetes.io/component: probe
+    app.kubernetes.io/instance: fgpga
+    app.kubernetes.io/name: fgpga
+    app.kubernetes.io/version: 0.1.0
+spec:
+  trafficDistribution: PreferClose
+  selector:
+    app.kubernetes.io/name: fgpga
+    app.kubernetes.io/instance: "fgpga"
+    app.kubernetes.io/component: probe
+  ports:
+    - {name: metrics, port: 9797, targetPort: metrics}
+
+---
 # Source: fgpga/templates/webhook.yaml
 apiVersion: v1
 kind: Service
@@ -1175,9 +1368,8 @@ spec:
       serviceAccountName: fgpga-probe
       securityContext:
         runAsNonRoot: true
-        runAsUser: 65532
-        runAsGroup: 65532
-        seccompProfile: {type: RuntimeDefault}
+        seccompProfile:
+          type: RuntimeDefault
       nodeSelector:
         kubernetes.io/os: linux
       tolerations:
@@ -1254,9 +1446,8 @@ spec:
       serviceAccountName: fgpga-operator
       securityContext:
         runAsNonRoot: true
-        runAsUser: 65532
-        runAsGroup: 65532
-        seccompProfile: {type: RuntimeDefault}
+        seccompProfile:
+          type: RuntimeDefault
       nodeSelector:
         kubernetes.io/os: linux
       topologySpreadConstraints:
@@ -1367,5 +1558,55 @@ webhooks:
 
 ---
 # Source: fgpga/templates/release-hook.yaml
-# Before an uninstall: take the webhook away, then lift every gate and hand back every orphan.
+# Before an uninstall: take the webhook away, then undo gates, unfinished moves and routing.
 # After it, when no operator is left to write: the same again, and remove what the operator left.
+
+---
+# Source: fgpga/templates/admission-policy.yaml
+# Narrows two rights that RBAC can only give whole.
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicy
+metadata:
+  name: fgpga-limits
+  labels:
+    app.kubernetes.io/component: limits
+    app.kubernetes.io/instance: fgpga
+    app.kubernetes.io/name: fgpga
+    app.kubernetes.io/version: 0.1.0
+spec:
+  failurePolicy: Fail
+  matchConstraints:
+    resourceRules:
+      - {apiGroups: [""], apiVersions: [v1], operations: [UPDATE], resources: [services]}
+      - {apiGroups: [""], apiVersions: [v1], operations: [DELETE], resources: [pods]}
+  matchConditions:
+    - name: by-fgpga
+      expression: request.userInfo.username in ["system:serviceaccount:fgpga-system:fgpga-operator","system:serviceaccount:fgpga-system:fgpga-pre-delete","system:serviceaccount:fgpga-system:fgpga-post-delete"]
+  variables:
+    - {name: after, expression: dyn(object)}
+    - {name: before, expression: dyn(oldObject)}
+  validations:
+    - message: fgpga removes pods only through the Eviction API
+      expression: request.operation != "DELETE"
+    - message: fgpga may change nothing on a Service but spec.trafficDistribution
+      expression: >-
+        request.operation == "DELETE" ||
+        ([variables.after, variables.before].all(side, side.spec.all(field,
+        field == "trafficDistribution" || variables.after.spec[?field] == variables.before.spec[?field])) &&
+        ["labels", "annotations", "finalizers", "ownerReferences"].all(field,
+        variables.after.metadata[?field] == variables.before.metadata[?field]))
+
+---
+# Source: fgpga/templates/admission-policy.yaml
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicyBinding
+metadata:
+  name: fgpga-limits
+  labels:
+    app.kubernetes.io/component: limits
+    app.kubernetes.io/instance: fgpga
+    app.kubernetes.io/name: fgpga
+    app.kubernetes.io/version: 0.1.0
+spec:
+  policyName: fgpga-limits
+  validationActions: [Deny]

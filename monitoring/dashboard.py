@@ -167,6 +167,22 @@ def details():
         heat_map.with_transformation(
             model.DataTransformerConfig(id_val="groupingToMatrix", options=matrix)
         ).override_by_field_type("number", coloured),
+        lines(
+            "Busiest replica of each Service",
+            "Of an even share, under its routing now. `fgpga explain` says why that is not closer.",
+            "percentunit",
+            {
+                "{{component}}: {{routing}}": f'max by (component, routing) (fgpga_service_load{{{_GRAPHS}, placement="current"}})'
+            },
+            16,
+        ),
+        lines(
+            "Routing loosened",
+            "Times that scaling or a lost pod would have overloaded a replica.",
+            "none",
+            {"loosened": increase("fgpga_routing_loosened_total")},
+            8,
+        ),
         lines("Moves", "Pods moved, and moves given up.", "none", moves, 8),
         stacked(
             lines("Why graphs move or wait", "Graphs by their Ready reason.", "none", reasons, 8)

@@ -33,6 +33,9 @@ def test_json_has_the_documented_shape(fgpga, write):
         "plannedCost": 0,
         "placement": {"db": {"n2": 1}, "web": {"n2": 1}},
         "moves": [MOVE],
+        "routing": {},
+        "busiestReplica": 1,
+        "requestsAtRisk": {},
         "pinned": {"db": "it is marked movable: false"},
     }
     assert conditions["Planned"] == ("True", "PlanFound")

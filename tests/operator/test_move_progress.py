@@ -23,7 +23,7 @@ class World:
 
     def __init__(self, mode="Pods"):
         flows = ("web", "db", 100), ("api", "db", 50)
-        self.graph = graph(*flows, mode=mode, components=fixed("db"), solver={"timeLimit": "20ms"})
+        self.graph = graph(*flows, mode=mode, components=fixed("db"))
         self.graph["metadata"]["generation"] = 1
         self.nodes = {name: node(name, name) for name in ("n1", "n2", "n3")}
         self.now, self.others, self.warnings, self.pods = NOW, [service("web")], {}, {}

@@ -74,7 +74,10 @@ def test_a_deployment_is_not_planned_where_its_own_pod_would_repel_the_replaceme
         ([], 55),
         ([service("db", trafficDistribution="PreferSameZone")], 10),
         ([service("db", trafficDistribution="PreferClose")], 10),
-        ([service("db", annotations={"service.kubernetes.io/topology-mode": "Auto"})], 10),
+        (
+            [service("db", annotations={"service.kubernetes.io/topology-mode": "Auto"})],
+            55,
+        ),  # no hints
         ([service("db", trafficDistribution="PreferSameNode")], 10),
         ([service("db", trafficDistribution="PreferSameZone", clusterIP="None")], 55),
         ([service("db", trafficDistribution="PreferSameZone"), service("db", "plain")], 55),
@@ -99,7 +102,7 @@ def test_no_move_takes_a_node_local_service_from_its_caller():
     spec = graph(*flows, mode="Pods", components=fixed("db"))
     local = service("api", internalTrafficPolicy="Local")
     itinerary = Itinerary(*planned(*NODES, *objects, local, spec))
-    assert (itinerary.legs, len(itinerary.pending)) == ([], 2)
+    assert (itinerary.legs, itinerary.pending) == ([], [])
 
 
 @pytest.mark.parametrize(("spread", "last_two"), [("None", {"a1", "a2"}), ("Zones", {"a1", "b1"})])

@@ -20,10 +20,10 @@ def test_pods_that_are_let_through_together_can_be_bound_in_any_order():
         assert released
         for order in itertools.permutations(released):
             occupancy = Occupancy(snapshot)
-            for record, target in order:
+            for record, target, _ in order:
                 assert occupancy.judge(record)(target) is None
                 occupancy = occupancy.with_pods(replace(record, node=target.name))
-        for record, target in released:
+        for record, target, _ in released:
             spec = pods[int(record.name[-1])]["spec"]
             spec["nodeName"] = target.name
             del spec["schedulingGates"]

@@ -237,6 +237,9 @@ class Disruption(SpecModel):
     drain: Duration = Field("5s", json_schema_extra=_lasting("0s", "5m"))
     """How long an old pod is out of its Services before it is evicted, so that every node's proxy
     can catch up. At most 5m. With 0s it is evicted at once."""
+    empty_dir: Literal["Keep", "Discard"] = "Keep"
+    """Keep never moves a pod with an emptyDir on disk. Discard moves it, and what it held is lost.
+    A well-known data store still stays."""
     windows: tuple[Window, ...] = Field((), max_length=32)
     """Maintenance windows. If there are any, moves start only inside one."""
 
@@ -311,6 +314,9 @@ class Spec(SpecModel):
     """Zones plans at most half of a component's replicas, rounded up, in any zone and on any node,
     as far as its allowed nodes permit. Nodes is that rule for nodes alone. Even also plans no more
     than replicas divided by zones, rounded up, in any zone."""
+    soft_rules: Literal["Keep", "Ignore"] = "Keep"
+    """Keep leaves no preferred affinity or anti-affinity, ScheduleAnyway constraint or
+    PreferNoSchedule taint less satisfied than it is."""
     routing: Routing | None = None
     """If present, the plan also chooses each called Service's trafficDistribution, and modes Pods
     and Workloads write it."""

@@ -219,6 +219,13 @@ class RoutingAdvice(StatusModel):
     """The load on its busiest replica, as a multiple of an even share."""
 
 
+class ForgoneSaving(StatusModel):
+    setting: str
+    """The one change that would release it."""
+    planned_cost: float
+    """What a plan would then cost, by a quick search."""
+
+
 class Status(StatusModel):
     observed_generation: int | None = None
     """The generation of the spec that this status describes."""
@@ -243,6 +250,8 @@ class Status(StatusModel):
     """For the 200 most called components that have a Service."""
     one_more_replica: tuple[ReplicaAdvice, ...] | None = None
     """Where one more replica would unlock a large saving."""
+    forgone_savings: tuple[ForgoneSaving, ...] | None = None
+    """Large savings that pins, soft rules or the spread rule out, the largest first."""
     plan_basis: str | None = None
     """Identifies the parts of the spec that the plan was made for."""
     pinned: dict[str, str] | None = Field(None, json_schema_extra=ATOMIC)

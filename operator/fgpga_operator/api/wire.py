@@ -87,11 +87,23 @@ class NodeSelector(KubernetesModel):
     node_selector_terms: tuple[NodeSelectorTerm, ...] = ()
 
 
+class WeightedNodeTerm(KubernetesModel):
+    preference: NodeSelectorTerm = NodeSelectorTerm()
+
+
+def _as_written(term: Any) -> Any:
+    """Exported patches repeat it, so it is checked but not converted."""
+    WeightedNodeTerm.model_validate(term)
+    return term
+
+
 class NodeAffinity(KubernetesModel):
     required: NodeSelector | None = Field(
         None, alias="requiredDuringSchedulingIgnoredDuringExecution"
     )
-    preferred: tuple[Any, ...] = Field((), alias="preferredDuringSchedulingIgnoredDuringExecution")
+    preferred: tuple[Annotated[Any, BeforeValidator(_as_written)], ...] = Field(
+        (), alias="preferredDuringSchedulingIgnoredDuringExecution"
+    )
 
 
 class PodAffinityTerm(KubernetesModel):
@@ -103,7 +115,14 @@ class PodAffinityTerm(KubernetesModel):
     namespace_selector: LabelSelector | None = None
 
 
+class WeightedPodTerm(KubernetesModel):
+    pod_affinity_term: PodAffinityTerm = PodAffinityTerm()
+
+
 class PodAffinity(KubernetesModel):
+    preferred: tuple[WeightedPodTerm, ...] = Field(
+        (), alias="preferredDuringSchedulingIgnoredDuringExecution"
+    )
     required: tuple[PodAffinityTerm, ...] = Field(
         (), alias="requiredDuringSchedulingIgnoredDuringExecution"
     )
@@ -155,6 +174,7 @@ class Lifecycle(KubernetesModel):
 
 class Container(KubernetesModel):
     name: str = ""
+    image: str = ""
     lifecycle: Lifecycle | None = None
     resources: Requirements = Field(default_factory=lambda: _NO_REQUIREMENTS)
     restart_policy: str = ""
@@ -391,6 +411,23 @@ class RuntimeClass(KubernetesModel):
     metadata: Metadata
     overhead: Overhead = Overhead()
     scheduling: PodSpec = PodSpec()
+
+
+class Limit(KubernetesModel):
+    type: str = ""
+    max: Amounts = {}
+    min: Amounts = {}
+    default: Amounts = {}
+    default_request: Amounts = {}
+
+
+class LimitRangeSpec(KubernetesModel):
+    limits: tuple[Limit, ...] = ()
+
+
+class LimitRange(KubernetesModel):
+    metadata: Metadata
+    spec: LimitRangeSpec = LimitRangeSpec()
 
 
 class Namespace(KubernetesModel):

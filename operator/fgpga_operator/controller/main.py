@@ -16,6 +16,7 @@ from fgpga_operator.controller.gate import Gate
 from fgpga_operator.controller.handlers import Handlers, wait_for_crd
 from fgpga_operator.controller.leading import Leading
 from fgpga_operator.controller.measuring import LatencyReader, TrafficReader, UsageReader
+from fgpga_operator.controller.nominations import StaleNominations
 from fgpga_operator.controller.placer import Placer
 from fgpga_operator.controller.pod_warnings import PodWarnings
 from fgpga_operator.controller.queue import GraphQueue
@@ -37,6 +38,7 @@ from fgpga_operator.report.metrics import Metrics
 _log = logging.getLogger(__name__)
 
 _STALE_GATE_INTERVAL = 0.5
+_NOMINATION_INTERVAL = 3.0
 _CERTIFICATE_INTERVAL = 5.0
 _SHUTDOWN_SECONDS = 10.0
 # Planning runs on threads, and the webhook waits this long for the GIL many times in each call.
@@ -86,7 +88,8 @@ class Operator:
             observer, self._latency, self._traffic, queues, metrics, self._wake_all
         )
         triggers = Triggers(self._queue, self._routing, searches)
-        listeners = self._roster, self._placer, self._traffic, triggers
+        self._nominations = StaleNominations(api, observer)
+        listeners = self._roster, self._nominations, self._placer, self._traffic, triggers
         observer.mirror.listeners += [listener.notice for listener in listeners]
 
         metrics.leader.set_function(self._election.is_leader)
@@ -116,6 +119,7 @@ class Operator:
         await attempt(self._usage.refresh)
 
     def _start(self) -> None:
+        self._tasks.every(lambda: _NOMINATION_INTERVAL, self._nominations.clear)
         self._tasks.every(lambda: _CERTIFICATE_INTERVAL, self._gate.maintain)
         self._tasks.every(lambda: self._settings.replan_interval, self._kopf.relist_graphs)
         self._tasks.every(self._replan_interval, self._replan)

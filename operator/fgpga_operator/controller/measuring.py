@@ -172,7 +172,7 @@ class UsageReader:
         except ApiError as error:
             _log.warning("Keeping the last usage of pods: %s", error)
             return
-        await asyncio.to_thread(self.peaks.update, reading, time.monotonic(), snapshot.workloads)
+        await asyncio.to_thread(self.peaks.update, reading, time.monotonic(), snapshot)
 
 
 def _basis(record: Record | None) -> tuple[str, str] | None:

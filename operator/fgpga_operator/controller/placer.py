@@ -5,7 +5,8 @@ now, and starts their writes without waiting for them. Until a write has finishe
 as promised, so that no other round or graph uses the same room. A pod that cannot be placed stays
 for a later round, and after a few seconds takes the best node left, or goes to the scheduler.
 
-As a last resort every replica, leader or not, lifts the gates that have stood too long.
+Every replica, leader or not, lifts the gates that have stood too long, and those of pods that
+another controller holds too: nobody knows when they will need their room.
 """
 
 import asyncio
@@ -103,6 +104,7 @@ class Placer:
             Assignment(pod, None)
             for since, pod in self._gated.values()
             if now - since >= older_than
+            or pod.held
             or (now - since >= _UNCLAIMED_SECONDS and not self._roster.steering(pod.controller))
         ]
         await asyncio.gather(*map(self._lift, stale))
@@ -112,7 +114,8 @@ class Placer:
         await self.queue.wait_until_done(key, STALE_GATE_SECONDS)
 
     def _waiting(self, key: GraphKey) -> list[_Gated]:
-        return [g for g in self._gated.values() if self._roster.steering(g.pod.controller) == key]
+        ours = (each for each in self._gated.values() if not each.pod.held)
+        return [each for each in ours if self._roster.steering(each.pod.controller) == key]
 
     def _longest_wait(self) -> float:
         now = self._clock()
@@ -168,17 +171,17 @@ class Placer:
             return self._promise(found)
 
     def _promise(self, assignments: list[Assignment]) -> list[Assignment]:
-        self._promised |= {pod.uid: node for pod, node in assignments}
+        self._promised |= {pod.uid: node for pod, node, _ in assignments}
         return assignments
 
     def _end_promise(self, pod: Pod, _write: object) -> None:
         self._promised.pop(pod.uid, None)
 
     async def _lift(self, assignment: Assignment) -> None:
-        pod, node = assignment
+        pod, node, adds_preference = assignment
         try:
             async with self._writes:
-                await lift_gate(self._leading if node else self._api, pod, node)
+                await lift_gate(self._leading if node else self._api, pod, node, adds_preference)
         except ApiError as error:
             if error.status == 404:
                 self._gated.pop(pod.uid, None)

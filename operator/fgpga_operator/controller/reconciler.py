@@ -13,6 +13,7 @@ from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
 from fgpga_operator.api.status import Reason
+from fgpga_operator.changes.deletion_costs.decide import missing_deletion_costs
 from fgpga_operator.changes.leftovers import leftovers
 from fgpga_operator.changes.step import Evict, Orphan
 from fgpga_operator.controller.decision import (
@@ -158,6 +159,11 @@ class Reconciler:
         except UnplannableError:
             unsearched = NoSearch.NOT_NEEDED
             return unsearched, await self._think(decide, snapshot, graph, unsearched)
+        if unranked := await self._think(missing_deletion_costs, view):
+            await self._gate.look()
+            if self._gate.is_working:
+                await self._writer.rank(graph.key, unranked)
+                raise _OvertakenError
         found = await self._searches.result(view)
         return found, await self._think(decide_in, view, found)
 

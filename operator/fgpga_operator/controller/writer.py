@@ -1,5 +1,7 @@
 """Carries out decisions: the status first, then what it announces."""
 
+from collections.abc import Iterable
+
 from fgpga_operator.api.status import Reason
 from fgpga_operator.changes.affinity.removal import marked_workloads
 from fgpga_operator.changes.affinity.write import apply_patch
@@ -7,7 +9,7 @@ from fgpga_operator.changes.deletion_costs.write import set_deletion_cost
 from fgpga_operator.changes.leftovers import Leftovers
 from fgpga_operator.changes.moves.outcomes import failed
 from fgpga_operator.changes.moves.write import Refused, carry_out, hand_back
-from fgpga_operator.changes.step import Patch, Step
+from fgpga_operator.changes.step import DeletionCost, Patch, Step
 from fgpga_operator.controller.decision import Decision, interim
 from fgpga_operator.kube.client import Api
 from fgpga_operator.kube.graphs import set_finalizer, write_status
@@ -26,8 +28,7 @@ class Writer:
     async def store(self, snapshot: Snapshot, graph: Graph, decision: Decision) -> Graph:
         status, plan, step, is_waiting = decision
         key, before = graph.key, graph.status
-        for change in step.deletion_costs if step else ():
-            await set_deletion_cost(self._api, key, change)
+        await self.rank(key, step.deletion_costs if step else ())
         if graph.status_error:
             lost = f"Left out of the status, which could not be read whole: {graph.status_error}"
             await events.post(self._api, graph, Reason.STATUS_UNREADABLE, lost[:1000])
@@ -69,7 +70,10 @@ class Writer:
     async def undo(self, key: GraphKey, leftovers: Leftovers) -> None:
         for orphan in leftovers.orphans:
             await hand_back(self._api, orphan.pod)
-        for change in leftovers.deletion_costs:
+        await self.rank(key, leftovers.deletion_costs)
+
+    async def rank(self, key: GraphKey, changes: Iterable[DeletionCost]) -> None:
+        for change in changes:
             await set_deletion_cost(self._api, key, change)
 
     async def store_error(

@@ -1,4 +1,4 @@
-# Six nodes in three zones, with the bookshop's pods scattered over them.
+# Six nodes in three zones, with the bookshop's pods spread evenly over the zones.
 apiVersion: v1
 kind: List
 items:
@@ -28,67 +28,117 @@ items:
     status: {allocatable: {cpu: 4, memory: 16Gi}}
   - apiVersion: v1
     kind: Pod
-    metadata: {name: storefront-k2x7p, labels: {app: storefront}}
-    spec:
-      nodeName: node-1
-      containers: [{name: main, resources: {requests: {cpu: 1200m, memory: 1Gi}}}]
+    metadata: {name: storefront-jdngc, labels: {app: storefront}}
+    spec: {nodeName: node-1, containers: [{resources: {requests: {cpu: 700m, memory: 1Gi}}}]}
   - apiVersion: v1
     kind: Pod
-    metadata: {name: catalog-q8m4d, labels: {app: catalog}}
-    spec:
-      nodeName: node-3
-      containers: [{name: main, resources: {requests: {cpu: 1, memory: 2Gi}}}]
+    metadata: {name: storefront-n742h, labels: {app: storefront}}
+    spec: {nodeName: node-3, containers: [{resources: {requests: {cpu: 700m, memory: 1Gi}}}]}
   - apiVersion: v1
     kind: Pod
-    metadata: {name: covers-z5n9w, labels: {app: covers}}
-    spec:
-      nodeName: node-5
-      containers: [{name: main, resources: {requests: {cpu: 800m, memory: 1Gi}}}]
+    metadata: {name: storefront-skgdh, labels: {app: storefront}}
+    spec: {nodeName: node-6, containers: [{resources: {requests: {cpu: 700m, memory: 1Gi}}}]}
   - apiVersion: v1
     kind: Pod
-    metadata: {name: search-b6t2h, labels: {app: search}}
-    spec:
-      nodeName: node-2
-      containers: [{name: main, resources: {requests: {cpu: 1, memory: 1Gi}}}]
+    metadata: {name: catalog-8544h, labels: {app: catalog}}
+    spec: {nodeName: node-2, containers: [{resources: {requests: {cpu: 600m, memory: 1Gi}}}]}
   - apiVersion: v1
     kind: Pod
-    metadata: {name: index-r4v8c, labels: {app: index}}
-    spec:
-      nodeName: node-4
-      containers: [{name: main, resources: {requests: {cpu: 1500m, memory: 4Gi}}}]
+    metadata: {name: catalog-lvz66, labels: {app: catalog}}
+    spec: {nodeName: node-4, containers: [{resources: {requests: {cpu: 600m, memory: 1Gi}}}]}
   - apiVersion: v1
     kind: Pod
-    metadata: {name: ranking-j9f5s, labels: {app: ranking}}
-    spec:
-      nodeName: node-6
-      containers: [{name: main, resources: {requests: {cpu: 700m, memory: 2Gi}}}]
+    metadata: {name: catalog-dvxrg, labels: {app: catalog}}
+    spec: {nodeName: node-5, containers: [{resources: {requests: {cpu: 600m, memory: 1Gi}}}]}
   - apiVersion: v1
     kind: Pod
-    metadata: {name: checkout-w2l6g, labels: {app: checkout}}
-    spec:
-      nodeName: node-1
-      containers: [{name: main, resources: {requests: {cpu: 600m, memory: 512Mi}}}]
+    metadata: {name: covers-qd86s, labels: {app: covers}}
+    spec: {nodeName: node-1, containers: [{resources: {requests: {cpu: 400m, memory: 512Mi}}}]}
   - apiVersion: v1
     kind: Pod
-    metadata: {name: payments-d7h4n, labels: {app: payments}}
-    spec:
-      nodeName: node-4
-      containers: [{name: main, resources: {requests: {cpu: 600m, memory: 512Mi}}}]
+    metadata: {name: covers-l7t65, labels: {app: covers}}
+    spec: {nodeName: node-3, containers: [{resources: {requests: {cpu: 400m, memory: 512Mi}}}]}
   - apiVersion: v1
     kind: Pod
-    metadata: {name: mailer-m8c5x, labels: {app: mailer}}
-    spec:
-      nodeName: node-2
-      containers: [{name: main, resources: {requests: {cpu: 200m, memory: 256Mi}}}]
+    metadata: {name: covers-rpvpg, labels: {app: covers}}
+    spec: {nodeName: node-5, containers: [{resources: {requests: {cpu: 400m, memory: 512Mi}}}]}
   - apiVersion: v1
     kind: Pod
-    metadata: {name: mailer-t6b9k, labels: {app: mailer}}
-    spec:
-      nodeName: node-3
-      containers: [{name: main, resources: {requests: {cpu: 200m, memory: 256Mi}}}]
+    metadata: {name: search-l4ccv, labels: {app: search}}
+    spec: {nodeName: node-2, containers: [{resources: {requests: {cpu: 500m, memory: 1Gi}}}]}
+  - apiVersion: v1
+    kind: Pod
+    metadata: {name: search-ksqm9, labels: {app: search}}
+    spec: {nodeName: node-3, containers: [{resources: {requests: {cpu: 500m, memory: 1Gi}}}]}
+  - apiVersion: v1
+    kind: Pod
+    metadata: {name: search-hphwk, labels: {app: search}}
+    spec: {nodeName: node-5, containers: [{resources: {requests: {cpu: 500m, memory: 1Gi}}}]}
+  - apiVersion: v1
+    kind: Pod
+    metadata: {name: index-m2lt7, labels: {app: index}}
+    spec: {nodeName: node-1, containers: [{resources: {requests: {cpu: 400m, memory: 2Gi}}}]}
+  - apiVersion: v1
+    kind: Pod
+    metadata: {name: index-dcj2v, labels: {app: index}}
+    spec: {nodeName: node-1, containers: [{resources: {requests: {cpu: 400m, memory: 2Gi}}}]}
+  - apiVersion: v1
+    kind: Pod
+    metadata: {name: index-jlgqc, labels: {app: index}}
+    spec: {nodeName: node-4, containers: [{resources: {requests: {cpu: 400m, memory: 2Gi}}}]}
+  - apiVersion: v1
+    kind: Pod
+    metadata: {name: index-x78z8, labels: {app: index}}
+    spec: {nodeName: node-4, containers: [{resources: {requests: {cpu: 400m, memory: 2Gi}}}]}
+  - apiVersion: v1
+    kind: Pod
+    metadata: {name: index-bk92p, labels: {app: index}}
+    spec: {nodeName: node-6, containers: [{resources: {requests: {cpu: 400m, memory: 2Gi}}}]}
+  - apiVersion: v1
+    kind: Pod
+    metadata: {name: index-8v5kh, labels: {app: index}}
+    spec: {nodeName: node-6, containers: [{resources: {requests: {cpu: 400m, memory: 2Gi}}}]}
+  - apiVersion: v1
+    kind: Pod
+    metadata: {name: ranking-pfn8l, labels: {app: ranking}}
+    spec: {nodeName: node-1, containers: [{resources: {requests: {cpu: 400m, memory: 1Gi}}}]}
+  - apiVersion: v1
+    kind: Pod
+    metadata: {name: ranking-bcg4m, labels: {app: ranking}}
+    spec: {nodeName: node-4, containers: [{resources: {requests: {cpu: 400m, memory: 1Gi}}}]}
+  - apiVersion: v1
+    kind: Pod
+    metadata: {name: ranking-kd9ph, labels: {app: ranking}}
+    spec: {nodeName: node-6, containers: [{resources: {requests: {cpu: 400m, memory: 1Gi}}}]}
+  - apiVersion: v1
+    kind: Pod
+    metadata: {name: checkout-ccgxg, labels: {app: checkout}}
+    spec: {nodeName: node-2, containers: [{resources: {requests: {cpu: 300m, memory: 512Mi}}}]}
+  - apiVersion: v1
+    kind: Pod
+    metadata: {name: checkout-crj9f, labels: {app: checkout}}
+    spec: {nodeName: node-4, containers: [{resources: {requests: {cpu: 300m, memory: 512Mi}}}]}
+  - apiVersion: v1
+    kind: Pod
+    metadata: {name: checkout-s2p9q, labels: {app: checkout}}
+    spec: {nodeName: node-5, containers: [{resources: {requests: {cpu: 300m, memory: 512Mi}}}]}
+  - apiVersion: v1
+    kind: Pod
+    metadata: {name: payments-jpbpj, labels: {app: payments}}
+    spec: {nodeName: node-2, containers: [{resources: {requests: {cpu: 300m, memory: 512Mi}}}]}
+  - apiVersion: v1
+    kind: Pod
+    metadata: {name: payments-75rbj, labels: {app: payments}}
+    spec: {nodeName: node-3, containers: [{resources: {requests: {cpu: 300m, memory: 512Mi}}}]}
+  - apiVersion: v1
+    kind: Pod
+    metadata: {name: mailer-jhj6f, labels: {app: mailer}}
+    spec: {nodeName: node-5, containers: [{resources: {requests: {cpu: 100m, memory: 256Mi}}}]}
+  - apiVersion: v1
+    kind: Pod
+    metadata: {name: mailer-c8t9n, labels: {app: mailer}}
+    spec: {nodeName: node-2, containers: [{resources: {requests: {cpu: 100m, memory: 256Mi}}}]}
   - apiVersion: v1
     kind: Pod
     metadata: {name: ledger-0, labels: {app: ledger}}
-    spec:
-      nodeName: node-6
-      containers: [{name: main, resources: {requests: {cpu: 1500m, memory: 4Gi}}}]
+    spec: {nodeName: node-6, containers: [{resources: {requests: {cpu: 800m, memory: 4Gi}}}]}

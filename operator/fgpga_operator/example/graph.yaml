@@ -5,6 +5,8 @@ metadata:
   name: bookshop
 spec:
   mode: Recommend
+  spread: Even
+  routing: {maxReplicaLoad: 125}
   components:
     - name: ledger
       workload: {kind: StatefulSet}
@@ -12,10 +14,10 @@ spec:
   flows:
     - {from: storefront, to: catalog, weight: 900}
     - {from: catalog, to: covers, weight: 600}
-    - {from: storefront, to: search, weight: 80}
+    - {from: storefront, to: search, weight: 280}
     - {from: search, to: index, weight: 700}
     - {from: search, to: ranking, weight: 500}
-    - {from: storefront, to: checkout, weight: 40}
-    - {from: checkout, to: payments, weight: 300}
-    - {from: payments, to: ledger, weight: 450}
+    - {from: storefront, to: checkout, weight: 140}
+    - {from: checkout, to: payments, weight: 120}
+    - {from: payments, to: ledger, weight: 60}
     - {from: checkout, to: mailer, weight: 10}

@@ -1,9 +1,9 @@
-# The bookshop's workloads. The image is a placeholder: only the requests matter.
+# The bookshop's workloads and Services. The image is a placeholder: only the requests matter.
 apiVersion: apps/v1
 kind: Deployment
 metadata: {name: storefront}
 spec:
-  replicas: 1
+  replicas: 3
   selector: {matchLabels: {app: storefront}}
   template:
     metadata: {labels: {app: storefront}}
@@ -11,13 +11,18 @@ spec:
       containers:
         - name: main
           image: nginx:alpine
-          resources: {requests: {cpu: 1200m, memory: 1Gi}}
+          resources: {requests: {cpu: 700m, memory: 1Gi}}
+---
+apiVersion: v1
+kind: Service
+metadata: {name: storefront}
+spec: {selector: {app: storefront}, ports: [{port: 80}]}
 ---
 apiVersion: apps/v1
 kind: Deployment
 metadata: {name: catalog}
 spec:
-  replicas: 1
+  replicas: 3
   selector: {matchLabels: {app: catalog}}
   template:
     metadata: {labels: {app: catalog}}
@@ -25,13 +30,18 @@ spec:
       containers:
         - name: main
           image: nginx:alpine
-          resources: {requests: {cpu: 1, memory: 2Gi}}
+          resources: {requests: {cpu: 600m, memory: 1Gi}}
+---
+apiVersion: v1
+kind: Service
+metadata: {name: catalog}
+spec: {selector: {app: catalog}, ports: [{port: 80}]}
 ---
 apiVersion: apps/v1
 kind: Deployment
 metadata: {name: covers}
 spec:
-  replicas: 1
+  replicas: 3
   selector: {matchLabels: {app: covers}}
   template:
     metadata: {labels: {app: covers}}
@@ -39,13 +49,18 @@ spec:
       containers:
         - name: main
           image: nginx:alpine
-          resources: {requests: {cpu: 800m, memory: 1Gi}}
+          resources: {requests: {cpu: 400m, memory: 512Mi}}
+---
+apiVersion: v1
+kind: Service
+metadata: {name: covers}
+spec: {selector: {app: covers}, ports: [{port: 80}]}
 ---
 apiVersion: apps/v1
 kind: Deployment
 metadata: {name: search}
 spec:
-  replicas: 1
+  replicas: 3
   selector: {matchLabels: {app: search}}
   template:
     metadata: {labels: {app: search}}
@@ -53,13 +68,18 @@ spec:
       containers:
         - name: main
           image: nginx:alpine
-          resources: {requests: {cpu: 1, memory: 1Gi}}
+          resources: {requests: {cpu: 500m, memory: 1Gi}}
+---
+apiVersion: v1
+kind: Service
+metadata: {name: search}
+spec: {selector: {app: search}, ports: [{port: 80}]}
 ---
 apiVersion: apps/v1
 kind: Deployment
 metadata: {name: index}
 spec:
-  replicas: 1
+  replicas: 6
   selector: {matchLabels: {app: index}}
   template:
     metadata: {labels: {app: index}}
@@ -67,13 +87,18 @@ spec:
       containers:
         - name: main
           image: nginx:alpine
-          resources: {requests: {cpu: 1500m, memory: 4Gi}}
+          resources: {requests: {cpu: 400m, memory: 2Gi}}
+---
+apiVersion: v1
+kind: Service
+metadata: {name: index}
+spec: {selector: {app: index}, ports: [{port: 80}]}
 ---
 apiVersion: apps/v1
 kind: Deployment
 metadata: {name: ranking}
 spec:
-  replicas: 1
+  replicas: 3
   selector: {matchLabels: {app: ranking}}
   template:
     metadata: {labels: {app: ranking}}
@@ -81,13 +106,18 @@ spec:
       containers:
         - name: main
           image: nginx:alpine
-          resources: {requests: {cpu: 700m, memory: 2Gi}}
+          resources: {requests: {cpu: 400m, memory: 1Gi}}
+---
+apiVersion: v1
+kind: Service
+metadata: {name: ranking}
+spec: {selector: {app: ranking}, ports: [{port: 80}]}
 ---
 apiVersion: apps/v1
 kind: Deployment
 metadata: {name: checkout}
 spec:
-  replicas: 1
+  replicas: 3
   selector: {matchLabels: {app: checkout}}
   template:
     metadata: {labels: {app: checkout}}
@@ -95,13 +125,18 @@ spec:
       containers:
         - name: main
           image: nginx:alpine
-          resources: {requests: {cpu: 600m, memory: 512Mi}}
+          resources: {requests: {cpu: 300m, memory: 512Mi}}
+---
+apiVersion: v1
+kind: Service
+metadata: {name: checkout}
+spec: {selector: {app: checkout}, ports: [{port: 80}]}
 ---
 apiVersion: apps/v1
 kind: Deployment
 metadata: {name: payments}
 spec:
-  replicas: 1
+  replicas: 2
   selector: {matchLabels: {app: payments}}
   template:
     metadata: {labels: {app: payments}}
@@ -109,7 +144,12 @@ spec:
       containers:
         - name: main
           image: nginx:alpine
-          resources: {requests: {cpu: 600m, memory: 512Mi}}
+          resources: {requests: {cpu: 300m, memory: 512Mi}}
+---
+apiVersion: v1
+kind: Service
+metadata: {name: payments}
+spec: {selector: {app: payments}, ports: [{port: 80}]}
 ---
 apiVersion: apps/v1
 kind: Deployment
@@ -123,7 +163,12 @@ spec:
       containers:
         - name: main
           image: nginx:alpine
-          resources: {requests: {cpu: 200m, memory: 256Mi}}
+          resources: {requests: {cpu: 100m, memory: 256Mi}}
+---
+apiVersion: v1
+kind: Service
+metadata: {name: mailer}
+spec: {selector: {app: mailer}, ports: [{port: 80}]}
 ---
 apiVersion: apps/v1
 kind: StatefulSet
@@ -137,4 +182,9 @@ spec:
       containers:
         - name: main
           image: nginx:alpine
-          resources: {requests: {cpu: 1500m, memory: 4Gi}}
+          resources: {requests: {cpu: 800m, memory: 4Gi}}
+---
+apiVersion: v1
+kind: Service
+metadata: {name: ledger}
+spec: {selector: {app: ledger}, ports: [{port: 80}]}

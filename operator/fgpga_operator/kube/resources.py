@@ -8,6 +8,7 @@ from fgpga_operator.kinds import MOVABLE
 _RESOURCES = {
     "ConfigMap": ("", "configmaps"),
     "Event": ("", "events"),
+    "LimitRange": ("", "limitranges"),
     "Namespace": ("", "namespaces"),
     "Node": ("", "nodes"),
     "PersistentVolume": ("", "persistentvolumes"),

@@ -19,8 +19,18 @@ RoundTrips: TypeAlias = Mapping[Pair, float]
 """In milliseconds."""
 Edges: TypeAlias = Mapping[tuple[WorkloadKey, WorkloadKey], float]
 """Traffic per second from a caller to a callee."""
-Usage: TypeAlias = Mapping[WorkloadKey, Resources]
-"""What one replica uses."""
+
+
+class Overuse(NamedTuple):
+    """Stands for the pods of one owner on one node."""
+
+    node: str
+    owner: WorkloadKey | None
+    is_starting: bool
+
+
+Usage: TypeAlias = Mapping[WorkloadKey | Overuse, Resources]
+"""What one replica of a workload uses, and what pods use beyond their requests."""
 
 
 def pair(a: str, b: str) -> Pair:

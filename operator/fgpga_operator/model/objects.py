@@ -113,6 +113,10 @@ class Pod:
     terminating: bool = False
     unschedulable: bool = False
     gated: bool = False
+    held: bool = False
+    """Another controller's gate is on it."""
+    placed_by: str | None = None
+    """Who else has a say in where it runs, if anyone."""
     planned_node: str | None = None
     """None if it never passed the gate, and empty if it passed without a node."""
     opt_out: OptOut | None = None
@@ -129,7 +133,7 @@ class Pod:
     @property
     def site(self) -> str | None:
         """The node that it is on, or is about to be."""
-        return self.node or (None if self.gated else self.nominated)
+        return self.node or (None if self.gated or self.held else self.nominated)
 
     @property
     def undrained_labels(self) -> Labels:
@@ -152,6 +156,13 @@ class AffinityMark(NamedTuple):
     """The affinity term is still in the template."""
 
 
+class LocalData(NamedTuple):
+    host_volume: str | None = None
+    empty_dir: str | None = None
+    data_store: str | None = None
+    """A well-known one that it runs without a persistent volume."""
+
+
 @dataclass(frozen=True)
 class Template:
     """A workload's pod template."""
@@ -164,6 +175,9 @@ class Template:
     """Why its pods' nodes are not the default scheduler's free choice, if so."""
     immovable: str | None = None
     """Why running pods that were made from it must stay, if so."""
+    local_data: LocalData = field(default_factory=LocalData)
+    sized: tuple[frozenset[str], ...] = ()
+    """For each container, the resources that it states. A LimitRange fills in the others."""
     has_pre_stop: bool = False
     mark: AffinityMark | None = None
 
@@ -284,6 +298,14 @@ class RuntimeClass:
     name: str
     overhead: Resources
     rules: PodRules
+
+
+@dataclass(frozen=True)
+class LimitRange:
+    namespace: str
+    name: str
+    default_requests: Resources
+    """Of each container."""
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,9 @@ class PodIndex:
     """Each term of required anti-affinity, with the pods that carry it."""
     followers: Groups[PodTerm] = field(default_factory=dict)
     """Likewise for required affinity."""
+    soft_repellers: Groups[PodTerm] = field(default_factory=dict)
+    soft_followers: Groups[PodTerm] = field(default_factory=dict)
+    """And for the preferred kinds."""
     requested: Mapping[str | None, Resources] = field(default_factory=dict)
     """What the pods on each node request, and those nominated for it."""
     sites: Mapping[WorkloadKey | str, Mapping[str, int]] = field(default_factory=dict)
@@ -58,6 +61,8 @@ class PodIndex:
             marked=regroup(self.marked, _markers),
             repellers=regroup(self.repellers, lambda pod: pod.rules.anti_affinity),
             followers=regroup(self.followers, lambda pod: pod.rules.affinity),
+            soft_repellers=regroup(self.soft_repellers, lambda pod: pod.rules.soft.anti_affinity),
+            soft_followers=regroup(self.soft_followers, lambda pod: pod.rules.soft.affinity),
             requested={
                 site: self.requested[site] if some is self.by_site.get(site) else _total(some)
                 for site, some in by_site.items()

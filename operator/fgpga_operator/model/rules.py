@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
 
 Labels: TypeAlias = Mapping[str, str]
+NAMESPACE_NAME = "kubernetes.io/metadata.name"
 
 
 class Requirement(NamedTuple):
@@ -76,6 +77,12 @@ class PodTerm(NamedTuple):
     selector: Selector
     namespaces: frozenset[str]
     namespace_selector: Selector = NOTHING
+    if_unknown: bool = False
+    """Whether it covers a namespace whose labels it selects by, if those are not known."""
+
+    @property
+    def reads_namespace_labels(self) -> bool:
+        return any(each.key not in ("", NAMESPACE_NAME) for each in self.namespace_selector)
 
 
 class Spread(NamedTuple):
@@ -86,9 +93,22 @@ class Spread(NamedTuple):
     honours_taints: bool
 
 
+class SoftRules(NamedTuple):
+    """What the scheduler scores by. None of it stops a pod from landing."""
+
+    nodes: tuple[NodeTerm, ...] = ()
+    affinity: tuple[PodTerm, ...] = ()
+    anti_affinity: tuple[PodTerm, ...] = ()
+    spread: tuple[Spread, ...] = ()
+
+    @property
+    def concern_pods(self) -> bool:
+        return bool(self.affinity or self.anti_affinity or self.spread)
+
+
 @dataclass(frozen=True, slots=True)
 class PodRules:
-    """Only what is required. Preferences never stop a pod from landing."""
+    """All but `soft` are required."""
 
     node_choices: tuple[NodeChoice, ...] = ()
     tolerations: tuple[Toleration, ...] = ()
@@ -96,6 +116,7 @@ class PodRules:
     affinity: tuple[PodTerm, ...] = ()
     anti_affinity: tuple[PodTerm, ...] = ()
     spread: tuple[Spread, ...] = ()
+    soft: SoftRules = SoftRules()  # noqa: RUF009 - it is immutable
 
     def admitted_as(self, pod: "PodRules") -> "PodRules":
         """A template's rules, with what admission added to one of its pods."""
@@ -107,4 +128,5 @@ class PodRules:
             affinity=pod.affinity or self.affinity,
             anti_affinity=pod.anti_affinity or self.anti_affinity,
             spread=pod.spread or self.spread,
+            soft=pod.soft if any(pod.soft) else self.soft,
         )

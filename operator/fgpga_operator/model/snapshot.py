@@ -15,6 +15,7 @@ from fgpga_operator.model.objects import (
     Budget,
     Claim,
     GraphKey,
+    LimitRange,
     MeshLocality,
     Namespace,
     NetworkPolicy,
@@ -30,7 +31,7 @@ from fgpga_operator.model.objects import (
     WorkloadKey,
 )
 from fgpga_operator.model.pod_index import PodIndex
-from fgpga_operator.model.rules import PodTerm, selects
+from fgpga_operator.model.rules import NAMESPACE_NAME, PodTerm, selects
 
 Record: TypeAlias = (
     Node
@@ -44,6 +45,7 @@ Record: TypeAlias = (
     | Claim
     | Volume
     | RuntimeClass
+    | LimitRange
     | Namespace
     | Graph
 )
@@ -78,6 +80,7 @@ class Snapshot:
     namespaces: Mapping[str, Namespace]
     network_policies: tuple[NetworkPolicy, ...] = ()
     mesh_localities: tuple[MeshLocality, ...] = ()
+    limit_ranges: Mapping[str, list[LimitRange]] = field(default_factory=dict)
     latency: Latency = _UNMEASURED
     readings: Mapping[GraphKey, Reading] = field(default_factory=dict)
     usage: Usage = field(default_factory=dict)
@@ -171,7 +174,9 @@ class Snapshot:
 
     def covers(self, term: PodTerm, namespace: str) -> bool:
         known = self.namespaces.get(namespace)
-        labels = {"kubernetes.io/metadata.name": namespace, **(known.labels if known else {})}
+        if known is None and term.if_unknown and term.reads_namespace_labels:
+            return True
+        labels = {NAMESPACE_NAME: namespace, **(known.labels if known else {})}
         return namespace in term.namespaces or selects(term.namespace_selector, labels)
 
     @cached_property
@@ -211,6 +216,7 @@ def assemble(records: Iterable[Record], taken_at: datetime, **measured: Any) -> 
         namespaces={namespace.name: namespace for namespace in kinds[Namespace]},
         network_policies=tuple(kinds[NetworkPolicy]),
         mesh_localities=tuple(kinds[MeshLocality]),
+        limit_ranges=grouped(kinds[LimitRange], lambda limits: limits.namespace),
         **measured,
     )
 

@@ -78,6 +78,10 @@ def _obstacle(view: GraphView, plan: Plan, member: Member, source: str, node: No
             (limits.per_zone[node.zone], "in a zone") if in_zone else (limits.per_node, "on a node")
         )
         return f"spread and caps allow at most {cap} {place}"
+    if broken := view.preferences.worsened(
+        plan.placement, {**others, member.name: counts + Counter([node.name])}
+    ):
+        return f"it would go against {broken[0].text}"
     ledger, row = view.ledger, view.ledger.node_index[node.name]
     load = ledger.table(
         (node.name, m.demand, others[m.name].get(node.name, 0)) for m in view.movable

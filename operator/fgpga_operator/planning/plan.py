@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from fgpga import Placement
 from fgpga_operator.api.routing import Routing
-from fgpga_operator.api.status import Bill, Reason
+from fgpga_operator.api.status import Bill, ForgoneSaving, Reason
 from fgpga_operator.planning.constraints.member import Member
+from fgpga_operator.planning.constraints.preferences import Rule
 from fgpga_operator.planning.constraints.view import GraphView
 from fgpga_operator.planning.pricing import Traffic
 from fgpga_operator.planning.routing.advice import Advice
@@ -69,6 +70,7 @@ class Plan:
     """Whether its moves pay."""
     declined_saving: float | None
     """When the plan is to stay: the per cent that the best other placement would save."""
+    forgone: tuple[ForgoneSaving, ...] = ()
 
     @property
     def rerouted(self) -> list[str]:
@@ -124,3 +126,15 @@ def moves_to(
                     places.remove(target)
                     strays.remove((name, source))
     return tuple(moves)
+
+
+def worsened_by(view: GraphView, placement: Placement) -> list[Rule]:
+    """By its moves. A pod on a node that it may no longer use has to go, for better or worse."""
+    if not view.preferences.rules:
+        return []
+    after = view.completed(placement)
+    before = {name: Counter(counts) for name, counts in after.items()}
+    for name, _, source, target in moves_to(view, placement):
+        if source in view.limits[name].allowed:
+            before[name] = before[name] - Counter([target]) + Counter([source])
+    return view.preferences.worsened(before, after)

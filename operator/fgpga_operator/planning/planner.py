@@ -18,6 +18,7 @@ from fgpga_operator.model.snapshot import Snapshot
 from fgpga_operator.planning.constraints.members import UnplannableError
 from fgpga_operator.planning.constraints.view import GraphView
 from fgpga_operator.planning.description import describe
+from fgpga_operator.planning.forgone import still_large
 from fgpga_operator.planning.plan import (
     ROUNDING_PERCENT,
     Plan,
@@ -25,6 +26,7 @@ from fgpga_operator.planning.plan import (
     firm_saving,
     is_worth,
     moves_to,
+    worsened_by,
 )
 from fgpga_operator.planning.pricing import Traffic, price
 from fgpga_operator.planning.proposal import NoSearch, Outdated, Proposal, SearchResult
@@ -80,6 +82,16 @@ def needs_amendment(view: GraphView) -> bool:
 
 
 def choose(view: GraphView, found: SearchResult | NoSearch) -> Plan | Verdict | Outdated:
+    outcome = _choose(view, found)
+    if not isinstance(outcome, Plan):
+        return outcome
+    forgone = found.forgone if isinstance(found, Proposal) else None
+    if forgone is None and view.graph.stored_plan:
+        forgone = view.graph.status.forgone_savings
+    return replace(outcome, forgone=still_large(outcome, forgone or ()))
+
+
+def _choose(view: GraphView, found: SearchResult | NoSearch) -> Plan | Verdict | Outdated:
     best = standing = standing_plan(view)
     if best is not None and view.graph.is_under_way:
         return describe(view, best, view.routes.permitted(view.routes.current))
@@ -122,6 +134,8 @@ def holds(view: GraphView, proposal: Proposal) -> bool:
     One that moves nothing is not to blame for the loads that the user's own routing brings.
     """
     if not view.accepts(proposal.placement):
+        return False
+    if not proposal.overrides_preferences and worsened_by(view, proposal.placement):
         return False
     moves = len(moves_to(view, proposal.placement))
     is_borne = not moves or view.bears(proposal.placement, view.routes.permitted(proposal.routing))

@@ -2,14 +2,16 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from fgpga import Placement
 from fgpga_operator.model.objects import Node
+from fgpga_operator.planning.constraints.limits import Limits
 from fgpga_operator.planning.constraints.member import Member
 from fgpga_operator.planning.constraints.view import GraphView
+from fgpga_operator.planning.preference_bounds import bounds_of, kept_apart
 from fgpga_operator.planning.pricing import LinkCosts
 from fgpga_operator.planning.routing.loads import network
 
@@ -23,35 +25,53 @@ class _Resource(NamedTuple):
     demand_per_load: Mapping[str, float] = MappingProxyType({})
 
 
-def search_problem(
-    view: GraphView, keeping: Placement | None = None, load_allowance: float = 1.0
-) -> dict[str, Any]:
-    """The members on the nodes that matter. Replicas in `keeping` may not be changed.
+class Leeway(NamedTuple):
+    """How strictly a problem is stated."""
 
-    `load_allowance` multiplies every cap on a replica's load.
-    """
+    load_allowance: float = 1.0
+    """Multiplies every cap on a replica's load."""
+    keeps_preferences: bool = True
+    held: frozenset[str] = frozenset()
+    """Members that stay as they are, since moving them would break a preference."""
+
+
+def search_problem(view: GraphView, keeping: Placement | None, leeway: Leeway) -> dict[str, Any]:
+    """The members on the nodes that matter. Replicas in `keeping` may not be changed."""
     start = present(view) if keeping is None else keeping
     allowed = {limits.allowed for limits in view.limits.values()}
     link_costs = LinkCosts(view, set().union(*allowed, *view.fixed.values(), *start.values()))
-    movable = [
-        {
-            "name": member.name,
-            "replicas": member.workload.replicas,
-            "allowed": sorted(limits.allowed)
-            if len(limits.allowed) < len(link_costs.nodes)
-            else None,
-            "maxPerMachine": limits.per_node,
-            "maxPerZone": {
-                zone: cap for zone, cap in limits.per_zone.items() if zone in link_costs.zones
-            },
-            "current": start.get(member.name),
-        }
-        for member, limits in zip(view.movable, view.limits.values(), strict=True)
-    ]
-    resources = [*_real_resources(view, link_costs.nodes), *_rule_resources(view, link_costs)]
+    resources = list(_real_resources(view, link_costs.nodes))
+    movable: list[dict[str, Any]] = []
+    for member in view.movable:
+        name, limits = member.name, view.limits[member.name]
+        if name in leeway.held:
+            movable.append({"name": name, "fixed": True, "current": member.current})
+            continue
+        if leeway.keeps_preferences and name in view.preferences.of:
+            on_node, per_zone = bounds_of(view, member, start)
+            limits = Limits(frozenset(on_node), max(on_node.values(), default=1), per_zone)
+            if len(set(on_node.values())) > 1:
+                caps = [on_node.get(node.name, 0) for node in link_costs.nodes]
+                resources.append(_Resource(f"place that {name} prefers", caps, {name: 1}))
+        is_free = len(limits.allowed) == len(link_costs.nodes)
+        zones = {zone: cap for zone, cap in limits.per_zone.items() if zone in link_costs.zones}
+        movable.append(
+            {
+                "name": name,
+                "replicas": member.workload.replicas,
+                "allowed": None if is_free else sorted(limits.allowed),
+                "maxPerMachine": limits.per_node,
+                "maxPerZone": zones,
+                "current": start.get(name),
+            }
+        )
+    apart = kept_apart(view, start) if leeway.keeps_preferences else ()
+    resources += _rule_resources(view, link_costs, (*view.conflicts, *apart))
+    held = {name: view.current[name] for name in leeway.held}
+    resources = [_less_held(resource, held, link_costs) for resource in resources]
     surplus = (sum(start.get(m.name, {}).values()) - m.workload.replicas for m in view.movable)
     budget = view.spec.disruption.max_moves if keeping is None else 0
-    problem = _problem(view, link_costs, movable, resources, load_allowance)
+    problem = _problem(view, link_costs, movable, resources, leeway.load_allowance)
     return problem | {"maxMoves": budget + sum(max(count, 0) for count in surplus)}
 
 
@@ -124,10 +144,22 @@ def _real_resources(view: GraphView, nodes: Sequence[Node]) -> Iterator[_Resourc
         )
 
 
-def _rule_resources(view: GraphView, link_costs: LinkCosts) -> Iterator[_Resource]:
+def _less_held(resource: _Resource, held: Placement, link_costs: LinkCosts) -> _Resource:
+    """To the solver, a fixed component takes no room."""
+    capacity = list(resource.capacity)
+    for name, counts in held.items():
+        for node, count in counts.items():
+            left = capacity[link_costs.index[node]] - count * resource.demand.get(name, 0.0)
+            capacity[link_costs.index[node]] = max(left, 0.0)
+    return resource._replace(capacity=capacity)
+
+
+def _rule_resources(
+    view: GraphView, link_costs: LinkCosts, pairs: Iterable[tuple[Member, Member]]
+) -> Iterator[_Resource]:
     """Rules that are stated as made-up resources."""
     rivals: dict[str, list[Member]] = {}
-    for pair in view.conflicts:
+    for pair in pairs:
         owner, rival = sorted(pair, key=lambda member: view.limits[member.name].per_node)
         rivals.setdefault(owner.name, []).append(rival)
     for name, others in rivals.items():

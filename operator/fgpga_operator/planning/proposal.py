@@ -6,6 +6,7 @@ from typing import TypeAlias
 
 from fgpga import Placement
 from fgpga_operator.api.routing import Routing
+from fgpga_operator.api.status import ForgoneSaving
 from fgpga_operator.planning.plan import Verdict
 
 
@@ -18,6 +19,10 @@ class Proposal:
     """For the components whose routing the graph chooses."""
     routing_in_place: Routing | None = None
     """The best that was found for the pods as they are, if that was searched for."""
+    forgone: tuple[ForgoneSaving, ...] | None = None
+    """Likewise."""
+    overrides_preferences: bool = False
+    """Nothing that keeps them was feasible."""
 
 
 class NoSearch(Enum):

@@ -13,14 +13,16 @@ from fgpga_operator.api.routing import ANY
 from fgpga_operator.api.spec import seconds
 from fgpga_operator.api.status import Reason
 from fgpga_operator.planning.constraints.view import GraphView
-from fgpga_operator.planning.plan import Verdict
-from fgpga_operator.planning.problem import present, routing_problem, search_problem
+from fgpga_operator.planning.forgone import forgone_savings
+from fgpga_operator.planning.plan import Verdict, worsened_by
+from fgpga_operator.planning.problem import Leeway, present, routing_problem, search_problem
 from fgpga_operator.planning.proposal import Proposal, SearchResult
 from fgpga_operator.planning.routing.choices import CHOSEN
 
-_FIRST_PLAN_SECONDS, _AMENDMENT_SECONDS, _ROUTING_SECONDS = 0.4, 0.1, 0.3
+_FIRST_PLAN_SECONDS, _AMENDMENT_SECONDS, _SIDE_SEARCH_SECONDS = 0.4, 0.1, 0.3
 # A user's own routing may overload some replica wherever new pods go. They must go somewhere.
 _LOAD_ALLOWANCES = 1.35, math.inf
+_RETRY_SECONDS, _MOST_RETRIES = 1.5, 2
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class _Solver:
     most_seconds: float
     stop: threading.Event | None
     threads: int | None
+    keep: Callable[[Solution], None] = lambda _: None
 
     def solve(self, problem: Mapping[str, Any]) -> Solution:
         settings = self.view.spec.solver
@@ -42,9 +45,9 @@ class _Solver:
             threads=self.threads,
         )
 
-    def place(self, keeping: Placement | None) -> Solution | Verdict:
+    def place(self, keeping: Placement | None) -> Proposal | Verdict:
         try:
-            return self._within_loads(keeping)
+            return self._within_preferences(keeping)
         except fgpga.InfeasibleError as error:
             return Verdict(
                 Reason.DOES_NOT_FIT,
@@ -55,19 +58,51 @@ class _Solver:
         except fgpga.ProblemError as error:
             return Verdict(Reason.INVALID_SPEC, f"The graph is beyond the solver's limits: {error}")
 
-    def _within_loads(self, keeping: Placement | None) -> Solution:
+    def _within_preferences(self, keeping: Placement | None) -> Proposal:
+        """Members whose moves break a preference are held where they are, and it tries again."""
+        view, start = self.view, present(self.view) if keeping is None else keeping
+        if not view.preferences.rules:
+            return self._within_loads(keeping, Leeway())
+        holdable = frozenset(
+            m.name for m in view.movable if view.may_stay(m, start.get(m.name, {}))
+        )
+        solver, held = self, frozenset[str]()
+        quick = replace(self, most_seconds=min(self.most_seconds, _RETRY_SECONDS))
+        with contextlib.suppress(fgpga.InfeasibleError):
+            for _ in range(_MOST_RETRIES):
+                found = solver._within_loads(keeping, Leeway(held=held))
+                if not (broken := worsened_by(view, found.placement)):
+                    return found
+                solver, held = quick, held | holdable & {n for r in broken for n in r.members}
+        for unmoved in (None, start) if keeping is None else (keeping,):
+            with contextlib.suppress(fgpga.InfeasibleError):
+                found = quick._within_loads(unmoved, Leeway(keeps_preferences=False, held=holdable))
+                if keeping is not None or not worsened_by(view, found.placement):
+                    return found
+        found = quick._within_loads(keeping, Leeway(keeps_preferences=False))
+        return replace(found, overrides_preferences=True)
+
+    def _within_loads(self, keeping: Placement | None, leeway: Leeway) -> Proposal:
         view = self.view
         try:
-            return self.solve(search_problem(view, keeping))
+            return self._propose(search_problem(view, keeping, leeway), leeway)
         except fgpga.InfeasibleError:
             # Where the graph chooses every routing, Any is always within the caps.
             if all(call.routing in (ANY, CHOSEN) for call in view.calls):
                 raise
             quick = replace(self, most_seconds=min(self.most_seconds, _FIRST_PLAN_SECONDS))
             for allowance in _LOAD_ALLOWANCES:
+                problem = search_problem(
+                    view, present(view), leeway._replace(load_allowance=allowance)
+                )
                 with contextlib.suppress(fgpga.InfeasibleError):
-                    return quick.solve(search_problem(view, present(view), allowance))
+                    return quick._propose(problem, leeway)
             raise
+
+    def _propose(self, problem: Mapping[str, Any], leeway: Leeway) -> Proposal:
+        self.keep(solution := self.solve(problem))
+        held = {name: self.view.current[name] for name in leeway.held}
+        return Proposal({**solution.placement, **held}, solution.routing)
 
 
 def search(
@@ -77,16 +112,15 @@ def search(
     keep: Callable[[Solution], None] = lambda _: None,
 ) -> SearchResult:
     solver = _Solver(view, view.spec.solver.algorithm, math.inf, stop, threads)
-    in_place = None
+    quick, in_place = replace(solver, algorithm="tuned", most_seconds=_SIDE_SEARCH_SECONDS), None
     if view.routes.choices and view.is_placed:
-        quick = replace(solver, algorithm="tuned", most_seconds=_ROUTING_SECONDS)
         with contextlib.suppress(fgpga.InfeasibleError, fgpga.ProblemError):
             in_place = quick.solve(routing_problem(view)).routing
-    found = solver.place(None)
+    found = replace(solver, keep=keep).place(None)
     if isinstance(found, Verdict):
         return found
-    keep(found)
-    return Proposal(found.placement, found.routing, in_place)
+    forgone = forgone_savings(view, found, lambda other: replace(quick, view=other).place(None))
+    return replace(found, routing_in_place=in_place, forgone=forgone)
 
 
 def amend(
@@ -105,7 +139,7 @@ def amend(
     for keeping, most_seconds in tries:
         found = _Solver(view, "tuned", most_seconds, None, threads).place(keeping)
         if not isinstance(found, Verdict):
-            return Proposal(found.placement, found.routing)
+            return found
     assert isinstance(found, Verdict)
     return found
 

@@ -10,7 +10,8 @@ from fgpga_operator.api.routing import SHOWN
 from fgpga_operator.planning.alternatives import alternatives
 from fgpga_operator.planning.constraints.view import GraphView
 from fgpga_operator.planning.plan import Plan, some
-from fgpga_operator.report.terminal import new_table, section
+from fgpga_operator.report.tables import new_table
+from fgpga_operator.report.terminal import section
 from fgpga_operator.report.text import figure, printable
 
 _MOST_PEERS = _MOST_NODES = 5

@@ -1,15 +1,22 @@
 """`fgpga plan`'s results, for programs."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from fgpga_operator.api.status import Reason, Status
 from fgpga_operator.changes.holds import resting_verdict
 from fgpga_operator.model.graph import Graph
 from fgpga_operator.model.snapshot import Snapshot
-from fgpga_operator.planning.plan import Plan, Verdict
+from fgpga_operator.planning.plan import Plan, Verdict, some
 from fgpga_operator.report.status import failure_status, plan_status
 
-_IF_ANY = {"monthly_cross_zone_bill", "prefer_same_zone", "routing_details", "one_more_replica"}
+_IF_ANY = {
+    "monthly_cross_zone_bill",
+    "prefer_same_zone",
+    "routing_details",
+    "one_more_replica",
+    "forgone_savings",
+}
 
 
 class Preview(NamedTuple):
@@ -19,6 +26,8 @@ class Preview(NamedTuple):
     outcome: Plan | Verdict
     status: Status
     what_if: str = ""
+    caveats: tuple[str, ...] = ()
+    """What its figures leave out or only guess."""
 
 
 def preview(
@@ -30,13 +39,31 @@ def preview(
     verdict = (None if is_ahead else resting_verdict(outcome, graph)) or Verdict(
         Reason.DRY_RUN, "fgpga plan changes nothing; the operator applies plans."
     )
-    return Preview(
-        graph, outcome, plan_status(snapshot, graph, outcome, verdict, graph.progress), what_if
-    )
+    status = plan_status(snapshot, graph, outcome, verdict, graph.progress)
+    return Preview(graph, outcome, status, what_if, tuple(_caveats(snapshot, graph)))
+
+
+def _caveats(snapshot: Snapshot, graph: Graph) -> Iterator[str]:
+    assert graph.spec is not None
+    if any(f.guessed and (f.caller, f.callee, f.weight) in graph.flows for f in graph.spec.flows):
+        yield "on guessed weights"
+    if graph.measured and not graph.measured.is_current:
+        yield "on partial or old traffic"
+    ends = {end for flow in graph.flows for end in flow[:2]}
+    named = (key for key, component in graph.participants.items() if component.name in ends)
+    covered = {workload.key for key in named if (workload := snapshot.workload_for(key))}
+    silent = [
+        key.name
+        for key, workload in sorted(snapshot.workloads.items())
+        if key.namespace == graph.key.namespace and workload.replicas and key not in covered
+        if snapshot.owners.get(key, graph).key == graph.key
+    ]
+    if silent:
+        yield f"for part of the application: no flow names {some(silent)}"
 
 
 def as_json(result: Preview) -> dict[str, Any]:
-    graph, outcome, status, _ = result
+    graph, outcome, status, *_ = result
     moves = outcome.moves if isinstance(outcome, Plan) else ()
     return {
         "namespace": graph.key.namespace,

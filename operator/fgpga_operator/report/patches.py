@@ -5,45 +5,60 @@ from typing import Any
 
 import yaml
 
-from fgpga_operator.api import names
-from fgpga_operator.api.affinity import PREFERRED, preferred_term
+from fgpga_operator.api.affinity import EXPORTED, PREFERRED, preferred_term
 from fgpga_operator.api.routing import ANY
 from fgpga_operator.kinds import MOVABLE
 from fgpga_operator.model.snapshot import Snapshot
 from fgpga_operator.planning.constraints.members import find_members
+from fgpga_operator.planning.constraints.pins import Pin, unfit_for_affinity
 from fgpga_operator.planning.plan import Plan
 from fgpga_operator.planning.routing.choices import Routes
 from fgpga_operator.report.output import Preview
+from fgpga_operator.report.text import printable
 
 _HEADER = "# Save this file and list it in kustomization.yaml:  patches: [{path: FILE}]\n"
 _ROUTING_NOTE = (
     "# The routing is safe while the pods are as planned. In Git it is your own setting,\n"
     "# which the operator never loosens.\n"
 )
-_SIGNATURE = {"key": f"{names.GROUP}/exported", "operator": "DoesNotExist"}
 
 
 def render_patches(snapshot: Snapshot, results: Sequence[Preview]) -> str:
     affinities = [patch for result in results for patch in _patches(snapshot, result)]
     routings = [patch for result in results for patch in _routing_patches(snapshot, result)]
     patches = [*affinities, *routings]
-    return (
-        _HEADER + (_ROUTING_NOTE if routings else "") + yaml.safe_dump_all(patches, sort_keys=False)
+    left_out = "".join(
+        printable(f"# {name} has no patch, because {pin.reason}.") + "\n"
+        for result in results
+        for name, pin in _unfit(snapshot, result).items()
     )
+    return (
+        _HEADER
+        + left_out
+        + (_ROUTING_NOTE if routings else "")
+        + yaml.safe_dump_all(patches, sort_keys=False)
+    )
+
+
+def _unfit(snapshot: Snapshot, result: Preview) -> dict[str, Pin]:
+    if not isinstance(result.outcome, Plan):
+        return {}
+    return unfit_for_affinity(result.graph, find_members(snapshot, result.graph))
 
 
 def _patches(snapshot: Snapshot, result: Preview) -> Iterator[dict[str, Any]]:
     graph, plan, *_ = result
     if not isinstance(plan, Plan):
         return
+    unfit = _unfit(snapshot, result)
     for key, component in sorted(graph.components.items()):
         counts = plan.placement.get(component.name)
-        if not counts or component.name in plan.pinned:
+        if not counts or component.name in plan.pinned or component.name in unfit:
             continue
         workload = snapshot.workloads[key]
         holder = workload.template_from or key
         # A patch replaces this list whole, so it repeats the user's own terms.
-        own = [term for term in workload.template.preferences if not _is_exported(term)]
+        own = workload.template.preferences
         hostnames = sorted(snapshot.nodes[name].hostname for name in counts)
         affinity = {"nodeAffinity": {PREFERRED: [*own, _exported(hostnames)]}}
         namespace = {"namespace": key.namespace} if workload.names_namespace else {}
@@ -73,14 +88,6 @@ def _routing_patches(snapshot: Snapshot, result: Preview) -> Iterator[dict[str, 
 
 
 def _exported(hostnames: Sequence[str]) -> dict[str, Any]:
-    """An expression that is always true tells the term from a user's own."""
     term = preferred_term(hostnames)
-    term["preference"]["matchExpressions"].append(dict(_SIGNATURE))
+    term["preference"]["matchExpressions"].append(dict(EXPORTED))
     return term
-
-
-def _is_exported(term: Any) -> bool:
-    try:
-        return _SIGNATURE in term["preference"]["matchExpressions"]
-    except (KeyError, TypeError):
-        return False

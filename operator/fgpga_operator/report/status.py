@@ -10,6 +10,7 @@ from fgpga_operator.model.graph import Graph
 from fgpga_operator.model.snapshot import Snapshot
 from fgpga_operator.planning import links
 from fgpga_operator.planning.plan import Plan, Verdict, some
+from fgpga_operator.report.text import percent
 
 _NOTHING_LEFT_TO_DO = (
     Reason.ON_PLAN,
@@ -32,7 +33,7 @@ def plan_status(
     snapshot: Snapshot, graph: Graph, plan: Plan, verdict: Verdict, progress: Progress
 ) -> Status:
     coverage, _ = links.coverage(snapshot)
-    told = summary(plan), *_risk_notes(plan), *basis_notes(snapshot, plan)
+    told = summary(plan), *forgone_notes(plan)[:1], *_risk_notes(plan), *basis_notes(snapshot, plan)
     found = Verdict(Reason.PLAN_FOUND, " ".join(told))
     return Status(
         observed_generation=graph.generation,
@@ -49,6 +50,7 @@ def plan_status(
         routing=as_shown(_routing_to_show(graph, plan)) or None,
         busiest_replica=round(plan.after.busiest_replica, 3),
         routing_details=dict(plan.advice.details) or None,
+        forgone_savings=plan.forgone or None,
         one_more_replica=plan.advice.one_more_replica or None,
         prefer_same_zone=plan.advice.prefer_same_zone or None,
         routing_progress=graph.status.routing_progress,
@@ -105,6 +107,14 @@ def basis_notes(snapshot: Snapshot, plan: Plan) -> list[str]:
     if plan.left_out:
         notes.append(f"Left out with their flows, as they have no pods: {some(plan.left_out)}.")
     return notes
+
+
+def forgone_notes(plan: Plan) -> list[str]:
+    now = (plan.before or plan.after).cost or 1.0
+    return [
+        f"With {each.setting}, the cost would fall by {percent(1 - each.planned_cost / now)}."
+        for each in plan.forgone
+    ]
 
 
 def _risk_notes(plan: Plan) -> Iterator[str]:

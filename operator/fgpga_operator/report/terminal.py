@@ -16,7 +16,8 @@ from fgpga_operator.model.snapshot import Snapshot
 from fgpga_operator.planning.plan import Plan, Verdict
 from fgpga_operator.planning.pricing import Traffic
 from fgpga_operator.report.output import Preview
-from fgpga_operator.report.status import basis_notes, changes
+from fgpga_operator.report.status import basis_notes, changes, forgone_notes
+from fgpga_operator.report.tables import FittedTable, new_table
 from fgpga_operator.report.text import figure, percent, printable
 
 ROUTING_COLUMNS = "Calls to", "Now", "Planned", "Busiest replica", "Why not closer"
@@ -42,6 +43,12 @@ def render(snapshot: Snapshot, result: Preview) -> RenderableType:
 
 
 def headline(result: Preview, plan: Plan) -> Text:
+    caveats = f" ({'; '.join(result.caveats)})" if result.caveats else ""
+    forgone = "".join(f". {note.removesuffix('.')}" for note in forgone_notes(plan)[:1])
+    return Text.assemble(_outcome(result, plan), printable(caveats), (printable(forgone), "yellow"))
+
+
+def _outcome(result: Preview, plan: Plan) -> Text:
     if result.what_if:
         was = f", against {figure(plan.before.cost)} now" if plan.before else ""
         return Text(
@@ -75,7 +82,8 @@ def _sections(snapshot: Snapshot, result: Preview, plan: Plan) -> Iterator[Rende
 
 
 def section(content: RenderableType) -> RenderableType:
-    return Padding(content, (1, 0, 0, 2), expand=False)
+    fitted = FittedTable(content) if isinstance(content, Table) else content
+    return Padding(fitted, (1, 0, 0, 2), expand=False)
 
 
 def risks(plan: Plan) -> list[str]:
@@ -84,10 +92,11 @@ def risks(plan: Plan) -> list[str]:
 
 
 def notes(snapshot: Snapshot, result: Preview, plan: Plan) -> list[str]:
-    found = [f"{name} is not moved: {reason}." for name, reason in plan.pinned.items()]
+    found = forgone_notes(plan)[1:] + [
+        f"{', '.join(who)} {'are not moved. For each' if who[1:] else 'is not moved'}: {why}."
+        for why, who in grouped(plan.pinned, plan.pinned.__getitem__).items()
+    ]
     found += [c.message for c in result.status.conditions if c.type in _NOTED]
-    if result.graph.spec and any(flow.guessed for flow in result.graph.spec.flows):
-        found.append("Some weights are guesses.")
     return [*found, *basis_notes(snapshot, plan)]
 
 
@@ -197,10 +206,3 @@ def _tenants(counts: Mapping[str, int], otherwise: Mapping[str, int], colour: st
 def _located(snapshot: Snapshot, name: str) -> str:
     zone = snapshot.nodes[name].zone
     return f"{name} ({zone})" if zone else name
-
-
-def new_table(*headers: str) -> Table:
-    table = Table(box=None, pad_edge=False, header_style="bold")
-    for header in headers:
-        table.add_column(header, overflow="fold")
-    return table

@@ -2,7 +2,9 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 
+from fgpga import Placement
 from fgpga_operator.changes.step import DeletionCost
 from fgpga_operator.kinds import has_replica_sets
 from fgpga_operator.model.graph import Graph
@@ -10,6 +12,7 @@ from fgpga_operator.model.objects import GraphKey, Pod
 from fgpga_operator.model.snapshot import Snapshot
 from fgpga_operator.planning.constraints.caps import zone_share
 from fgpga_operator.planning.constraints.member import Member
+from fgpga_operator.planning.constraints.preferences import Rule, Shortfall
 from fgpga_operator.planning.constraints.view import GraphView
 from fgpga_operator.planning.plan import Plan
 from fgpga_operator.planning.pricing import LinkCosts
@@ -27,14 +30,21 @@ def deletion_costs(view: GraphView, plan: Plan) -> tuple[DeletionCost, ...]:
         and math.isclose(status.current_cost or 0, plan.before.cost, rel_tol=1e-8)
         and any(c.type == "Ready" and c.status == "True" for c in status.conditions)
     )
-    members = [
-        member
-        for member in view.members
-        if _is_ours_to_rank(view, member) and not (is_unchanged and _is_ranked(member))
-    ]
+    return _costs(view, [m for m in view.members if not (is_unchanged and _is_ranked(m))])
+
+
+def missing_deletion_costs(view: GraphView) -> tuple[DeletionCost, ...]:
+    """After a scale-up, the scale-down may come before any search or move has ended."""
+    if view.graph.is_under_way or view.graph.progress.moves:
+        return ()
+    return _costs(view, [member for member in view.members if not _is_ranked(member)])
+
+
+def _costs(view: GraphView, members: list[Member]) -> tuple[DeletionCost, ...]:
+    members = [member for member in members if _is_ours_to_rank(view, member)]
     if not members:
         return ()
-    link_costs = LinkCosts(view, set().union(*plan.current.values()))
+    link_costs = LinkCosts(view, set().union(*view.current.values()))
     return tuple(
         DeletionCost(pod, cost)
         for member in members
@@ -76,11 +86,13 @@ def _is_ranked(member: Member) -> bool:
 
 
 def _order_of_removal(view: GraphView, link_costs: LinkCosts, member: Member) -> list[Pod]:
-    """Each removal leaves the cheapest placement that keeps the spread."""
+    """Each removal leaves the cheapest placement that keeps the user's rules and the spread."""
     nodes, spread = view.snapshot.nodes, view.spec.spread
     counts, order = Counter(member.current), []
     pods = sorted(member.pods, key=lambda pod: (pod.deletion_cost or "").zfill(9) + pod.name)
     cost_without: dict[str, float] = {}
+    kept = sorted(view.preferences.of.get(member.name, ()), key=lambda rule: rule.is_soft)
+    rules = *view.preferences.required_spread(member), *kept
     while len(pods) > 1:
         if not cost_without or len(counts) <= _MOST_NODES_TO_REPRICE:
             cost_without = {
@@ -93,6 +105,7 @@ def _order_of_removal(view: GraphView, link_costs: LinkCosts, member: Member) ->
         in_zone = Counter(nodes[node].zone for node in counts.elements())
         keys = {
             node: (
+                _shortfalls(rules, {**view.current, member.name: counts - Counter([node])}),
                 not _is_crowded(spread, in_zone, nodes[node].zone),
                 not (spread != "None" and count > half),
                 float(f"{cost_without[node]:.9g}"),
@@ -102,6 +115,10 @@ def _order_of_removal(view: GraphView, link_costs: LinkCosts, member: Member) ->
         order.append(pods.pop(min(range(len(pods)), key=lambda k: keys[pods[k].site or ""])))
         counts -= Counter([order[-1].site or ""])
     return order + pods
+
+
+def _shortfalls(rules: Sequence[Rule], placement: Placement) -> list[Shortfall]:
+    return [rule.shortfall(placement) for rule in rules]
 
 
 def _is_crowded(spread: str, in_zone: Counter[str], zone: str) -> bool:

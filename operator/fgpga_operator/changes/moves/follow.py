@@ -47,6 +47,8 @@ def _ending(state: MoveState, progress: Progress) -> Step | None:
     if state.workload is None or (old and old.is_replica):
         # The write that begins it never arrived, or someone has undone it.
         return outcomes.never_begun(progress, move)
+    if placer := next((pod.placed_by for pod in state.replicas if pod.placed_by), None):
+        return outcomes.failed(progress, move, f"its replacement goes through {placer}", now)
     if count_ungated(state.pods) > move.ungated_before:
         return outcomes.missed_the_gate(progress, move, now)
     if old and (reason := protection(state.snapshot, old)):
@@ -76,9 +78,13 @@ def _failure(state: MoveState) -> tuple[str, timedelta] | None:
         if any(p.planned_node == "" and (p.created or started) >= started for p in state.replicas):
             return "its replacement left the gate without a node", outcomes.SHORT_BACKOFF
         return "the scheduler put its replacement on another node", outcomes.BACKOFF
-    if behaviour.refusal:
+    # An evicted pod counts against its quota, and holds its room, until it has stopped. The
+    # ReplicaSet then takes its time to try again.
+    is_final = state.move.surge or state.is_overdue
+    is_stopping = not is_final and any(pod.terminating for pod in state.pods)
+    if behaviour.refusal and is_final:
         cause = f"its replacement could not be created: {behaviour.refusal[:300]}"
-    elif not state.is_edited and any(pod.unschedulable for pod in state.replicas):
+    elif not (state.is_edited or is_stopping) and any(pod.unschedulable for pod in state.replicas):
         cause = "its replacement fits no node"
     elif state.cannot_start:
         cause = f"its replacement cannot start: {state.complaint}"

@@ -7,7 +7,6 @@ must step aside for another has two.
 
 import copy
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -88,9 +87,9 @@ class Itinerary:
 
         allowed = self._view.limits[leg.member.name].allowed - {leg.pod.site}
         ranked = sorted((nodes[name] for name in allowed), key=drawbacks)
-        return next(
-            (n.name for n in ranked if not self.obstacle(leg._replace(target=n.name))), None
-        )
+        cool = (node.name for node in ranked if not self._view.is_hot(node.name, leg.member))
+        detours = (Leg(leg.member, leg.pod, name, is_detour=True) for name in cool)
+        return next((detour.target for detour in detours if not self.obstacle(detour)), None)
 
     def _take(self, leg: Leg, node: str) -> None:
         name, is_detour = leg.member.name, node != leg.target
@@ -124,7 +123,11 @@ def obstacle(
         return f"{leg.target} has no room for {pod.name}, and no pod there can step aside"
     if reason:
         return f"{pod.name} cannot go to {leg.target}: {reason}"
-    return next(_stranded_callers(view, placement, leg), None) or _overload(view, placement, leg)
+    # Two pods that prefer each other are parted while the plan moves one after the other.
+    for rule in view.preferences.worsened(placement, _after(placement, leg)):
+        if leg.is_detour or not rule.is_soft:
+            return f"moving {pod.name} would go against {rule.text}"
+    return _overload(view, placement, leg)
 
 
 def expected_occupancy(
@@ -145,28 +148,18 @@ def _replacement(leg: Leg) -> Pod:
     return replace(leg.member.sample, name=leg.pod.name, claims=leg.pod.claims)
 
 
-def _stranded_callers(
-    view: GraphView, placement: dict[str, Counter[str]], leg: Leg
-) -> Iterator[str]:
-    """With internalTrafficPolicy: Local, a caller without a callee on its node gets no answer."""
-    name, source = leg.member.name, leg.pod.site or ""
-    for caller, callee, *_ in view.calls_of[name]:
-        callers, callees = (placement.get(end, Counter()) for end in (caller, callee))
-        if caller != callee and any(s.node_only for s in view.member[callee].services):
-            leaves_caller = name == callee and callees[source] == 1 and callers[source]
-            leaves_callee = name == caller and callees[source] and not callees[leg.target]
-            if leaves_caller or leaves_callee:
-                yield f"moving {leg.pod.name} would leave {caller} without a node-local {callee}"
+def _after(placement: dict[str, Counter[str]], leg: Leg) -> dict[str, Counter[str]]:
+    name = leg.member.name
+    then = placement[name] - Counter([leg.pod.site or ""]) + Counter([leg.target])
+    return {**placement, name: then}
 
 
 def _overload(view: GraphView, placement: dict[str, Counter[str]], leg: Leg) -> str | None:
     """The graph loosens its own routing around a move, but cannot loosen the user's."""
     if all(call.routing in (ANY, CHOSEN) for call in view.calls):
         return None
-    name = leg.member.name
-    then = placement[name] - Counter([leg.pod.site or ""]) + Counter([leg.target])
     before = Loads(view.routes, placement).under({}).busiest
-    for callee, load in Loads(view.routes, {**placement, name: then}).under({}).busiest.items():
+    for callee, load in Loads(view.routes, _after(placement, leg)).under({}).busiest.items():
         if load > max(view.load_cap(callee), before[callee]) * LOAD_SLACK:
             return f"moving {leg.pod.name} would load a replica of {callee} to {load:.0%}"
     return None

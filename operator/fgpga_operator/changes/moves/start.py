@@ -103,6 +103,8 @@ def _halt(view: GraphView, progress: Progress) -> Step | None:
 def _pays(view: GraphView, plan: Plan, progress: Progress, itinerary: Itinerary) -> bool:
     """Whether the part of the plan that can be reached is worth having."""
     assert plan.in_place is not None
+    if view.preferences.worsened(plan.current, itinerary.reached):
+        return False
     routing = safe_routing(view.routes, itinerary.reached, plan.routing)
     gain = firm_saving(plan.in_place, price(view, itinerary.reached, routing))
     return gain > 0 if progress.active else is_worth(view, gain)

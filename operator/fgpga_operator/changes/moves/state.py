@@ -17,7 +17,8 @@ _LONGEST_REASON = 300
 
 
 def count_ungated(pods: Sequence[Pod]) -> int:
-    return sum(pod.is_replica and pod.planned_node is None and not pod.gated for pod in pods)
+    ours = (pod for pod in pods if pod.is_replica and not pod.placed_by)
+    return sum(pod.planned_node is None and not pod.gated for pod in ours)
 
 
 def count_on(node: str, pods: Sequence[Pod]) -> int:

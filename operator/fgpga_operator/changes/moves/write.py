@@ -61,7 +61,7 @@ async def _write(api: Api, graph: GraphKey, action: MoveAction, now: datetime) -
     elif isinstance(action, Evict):
         await _evict(api, pod)
     elif isinstance(action, Drain):
-        await _evict(api, pod, dryRun="All")
+        await _evict(api, pod, only_ask=True)
         await _set_drain(
             api, pod, DrainRecord(labels={key: pod.labels[key] for key in action.labels})
         )
@@ -83,17 +83,22 @@ async def _orphan(api: Api, pod: Pod, kind: str, graph: GraphKey) -> None:
     await patch_metadata(api, pod, labels=labels, annotations=annotations, ownerReferences=owners)
 
 
-async def _evict(api: Api, pod: Pod, **query: str) -> None:
+async def _evict(api: Api, pod: Pod, only_ask: bool = False) -> None:
     """Raises ApiError with status 429 if a PodDisruptionBudget forbids it."""
-    eviction = {
-        "apiVersion": "policy/v1",
-        "kind": "Eviction",
-        "metadata": {"name": pod.name, "namespace": pod.namespace},
-        "deleteOptions": {
-            "preconditions": {"uid": pod.uid, "resourceVersion": pod.resource_version}
-        },
-    }
-    await api.create(f"{pod_path(pod)}/eviction", eviction, **query)
+
+    async def post(preconditions: dict[str, str], **query: str) -> None:
+        eviction = {
+            "apiVersion": "policy/v1",
+            "kind": "Eviction",
+            "metadata": {"name": pod.name, "namespace": pod.namespace},
+            "deleteOptions": {"preconditions": preconditions},
+        }
+        await api.create(f"{pod_path(pod)}/eviction", eviction, **query)
+
+    # A real eviction takes from the budget before it checks the version, even if that fails.
+    await post({"uid": pod.uid, "resourceVersion": pod.resource_version}, dryRun="All")
+    if not only_ask:
+        await post({"uid": pod.uid})
 
 
 async def _set_drain(api: Api, pod: Pod, drain: DrainRecord | None) -> None:

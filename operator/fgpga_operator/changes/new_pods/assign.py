@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from fgpga import Placement
+from fgpga_operator.api import names
 from fgpga_operator.changes.moves.itinerary import expected_occupancy
 from fgpga_operator.changes.moves.state import count_on
 from fgpga_operator.kinds.ownership import revision_of
@@ -23,6 +24,7 @@ class Assignment(NamedTuple):
     pod: Pod
     node: Node | None
     """None leaves the choice to the scheduler."""
+    adds_preference: bool = True
 
 
 def assign(
@@ -33,6 +35,9 @@ def assign(
     expected = expected_occupancy(view.snapshot, but={m.workload.key for m in waiting})
     unbound = [pod for member in view.members for pod in member.pods if not pod.node]
     bound = expected.without(unbound)
+    # Karpenter before 1.5 adds no node for a pod that prefers a hostname.
+    prefers = not any(names.KARPENTER_LABEL in n.labels for n in view.snapshot.nodes.values())
+    standing = {name: Counter(counts) for name, counts in view.current.items()}
     for member in waiting:
         siblings = [pod for pod in member.pods if pod.is_replica]
         spares = _Spares(view, member, placement)
@@ -40,6 +45,11 @@ def assign(
             taken = Counter(p.site or "" for p in siblings if _is_same_revision(p, pod))
             slots = _slots(view, member, placement.get(member.name, {}), taken, siblings)
             judge, is_impatient = expected.judge(pod), pod.uid in impatient
+            if member.name in view.preferences.of and not _awaited_move(view, member, siblings):
+                if not (best := _preferred(view, member, {**standing, member.name: taken}, judge)):
+                    yield Assignment(pod, None)
+                    continue
+                slots, judge = [n for n in slots if n.name in best], _only(best, judge)
             judge_now = judge if is_impatient else _in_any_order(view, bound, unbound, pod)
             node = next((n for n in slots if not judge(n) and not judge_now(n)), None)
             if node is None and slots and not is_impatient:
@@ -51,7 +61,8 @@ def assign(
                 siblings.append(replace(pod, node=node.name))
                 unbound.append(siblings[-1])
                 expected = expected.with_pods(siblings[-1])
-            yield Assignment(pod, node)
+                standing[member.name] = taken + Counter([node.name])
+            yield Assignment(pod, node, prefers)
 
 
 def with_promises(snapshot: Snapshot, promised: Mapping[str, Node | None]) -> Snapshot:
@@ -65,6 +76,25 @@ def with_promises(snapshot: Snapshot, promised: Mapping[str, Node | None]) -> Sn
         return snapshot
     pods = tuple(let_through(p) if p.gated and p.uid in promised else p for p in snapshot.pods)
     return snapshot.changed(pods=pods)
+
+
+def _preferred(view: GraphView, member: Member, placement: Placement, judge: Judge) -> set[str]:
+    """The nodes that serve the pod's soft rules as well as any that the scheduler could take."""
+    feasible = (name for name, node in view.snapshot.nodes.items() if not judge(node))
+    return view.preferences.best_nodes(member.name, placement, feasible)
+
+
+def _only(best: Collection[str], judge: Judge) -> Judge:
+    return lambda node: judge(node) if node.name in best else "its soft rules prefer another"
+
+
+def _awaited_move(view: GraphView, member: Member, siblings: Sequence[Pod]) -> str | None:
+    """The target of the member's move, while that has no replacement yet."""
+    for move in view.graph.progress.moves:
+        is_awaited = count_on(move.target, siblings) <= move.on_target_before
+        if move.component == member.name and is_awaited and move.target in view.snapshot.nodes:
+            return move.target
+    return None
 
 
 def _in_any_order(view: GraphView, bound: Occupancy, unbound: Sequence[Pod], pod: Pod) -> Judge:
@@ -99,10 +129,8 @@ def _slots(
 ) -> list[Node]:
     """The free ones. Those in the zones with the fewest replicas come first."""
     nodes = view.snapshot.nodes
-    for move in view.graph.progress.moves:
-        is_awaited = count_on(move.target, siblings) <= move.on_target_before
-        if move.component == member.name and is_awaited and move.target in nodes:
-            return [nodes[move.target]]
+    if target := _awaited_move(view, member, siblings):
+        return [nodes[target]]
     in_zone = Counter(nodes[name].zone for name in taken.elements())
     free = (nodes[name] for name in Counter(planned) - taken if name in nodes)
     return sorted(free, key=lambda node: (in_zone[node.zone], taken[node.name], node.name))
@@ -124,7 +152,7 @@ class _Spares:
                 kept[node.name] < limits.per_node
                 and in_zone[node.zone] < limits.per_zone[node.zone]
             )
-            if is_open and not judge(node):
+            if is_open and not judge(node) and not self._view.is_hot(node.name, self._member):
                 return node
         return None
 

@@ -1,4 +1,4 @@
-"""Lifts the scheduling gate, which is also all that there is to undo."""
+"""Lifts the scheduling gate, and withdraws a nomination that has come to nothing."""
 
 from typing import Any
 
@@ -11,11 +11,11 @@ from fgpga_operator.model.objects import Node, Pod
 _TRIES = 3
 
 
-async def lift_gate(api: Api, pod: Pod, node: Node | None = None) -> None:
-    """With a node, the pod is first nominated for it and given a preference for it."""
+async def lift_gate(api: Api, pod: Pod, node: Node | None = None, prefer: bool = True) -> None:
+    """With a node, the pod is first nominated for it, and may be given a preference for it."""
     for tries_left in reversed(range(_TRIES)):
         try:
-            return await _lift_gate(api, pod, node)
+            return await _lift_gate(api, pod, node, prefer)
         except ApiError as error:
             # The scheduler and other controllers write to a new pod too.
             if error.status != 409 or not tries_left:
@@ -23,7 +23,14 @@ async def lift_gate(api: Api, pod: Pod, node: Node | None = None) -> None:
     return None
 
 
-async def _lift_gate(api: Api, pod: Pod, node: Node | None) -> None:
+async def clear_nomination(api: Api, pod: Pod) -> None:
+    version = {"resourceVersion": pod.resource_version}
+    await api.patch(
+        f"{pod_path(pod)}/status", {"metadata": version, "status": {"nominatedNodeName": None}}
+    )
+
+
+async def _lift_gate(api: Api, pod: Pod, node: Node | None, prefer: bool) -> None:
     if node:
         # The UID makes it fail on a later pod of the same name.
         nomination = {"metadata": {"uid": pod.uid}, "status": {"nominatedNodeName": node.name}}
@@ -36,11 +43,12 @@ async def _lift_gate(api: Api, pod: Pod, node: Node | None) -> None:
     if metadata["uid"] != pod.uid or others == gates:
         return
     change: dict[str, Any] = {"schedulingGates": others or None}
-    if node:
+    if node and prefer:
         own = spec.get("affinity", {}).get("nodeAffinity", {}).get(PREFERRED, [])
         change["affinity"] = {"nodeAffinity": {PREFERRED: [*own, preferred_term([node.hostname])]}}
     mark = {
         "resourceVersion": metadata["resourceVersion"],
-        "annotations": {names.PLANNED_NODE_ANNOTATION: node.name if node else ""},
+        "annotations": {names.PLANNED_NODE_ANNOTATION: node.name if node else ""}
+        | ({names.HELD_BY_ANNOTATION: others[0]["name"]} if others else {}),
     }
     await api.patch(pod_path(pod), {"metadata": mark, "spec": change})

@@ -2,19 +2,25 @@
 
 import asyncio
 from collections.abc import AsyncIterator
-from typing import Any, Literal, NamedTuple
+from datetime import UTC, datetime
+from typing import Any
 
 from fgpga_operator.api import crd, names
 from fgpga_operator.api.status import Reason
+from fgpga_operator.cli.checkup import surroundings
+from fgpga_operator.cli.checkup.finding import Finding
 from fgpga_operator.cli.checkup.needs import needs, trial_pod
 from fgpga_operator.cli.checkup.own_pods import Ailment, ailments
 from fgpga_operator.cli.checkup.schema import fields_of
 from fgpga_operator.inputs.latency import published
 from fgpga_operator.inputs.mirror import Mirror
+from fgpga_operator.inputs.records.surroundings import parse_version
 from fgpga_operator.kube.client import Api, ApiError
 from fgpga_operator.kube.resources import path_of
 from fgpga_operator.model.graph import Graph
+from fgpga_operator.model.measured import Latency
 from fgpga_operator.model.objects import Node, Pod
+from fgpga_operator.model.snapshot import Installation, Snapshot, assemble
 from fgpga_operator.planning.plan import some
 
 _UPGRADE = "run `helm upgrade` with this version's chart"
@@ -24,16 +30,10 @@ _WEBHOOK_TRIES = 4
 _FAULTS = Reason.MOVE_FAILED, Reason.WEBHOOK_UNAVAILABLE, Reason.ROLLOUT_STALLED, Reason.ERROR
 
 
-class Finding(NamedTuple):
-    grade: Literal["ok", "note", "FAIL"]
-    text: str
-    remedy: str = ""
-
-
 async def examine(api: Api, home: str, namespace: str) -> AsyncIterator[tuple[str, Finding]]:
     """Raises ApiError if the cluster cannot be reached at all."""
-    await api.get("/version")
-    installation = _Installation(api, home, namespace)
+    version = (await api.get("/version")).get("gitVersion", "")
+    installation = _Installation(api, home, namespace, version)
     for subject, check in {
         "CRD": installation.crd,
         "operator": installation.operator,
@@ -42,7 +42,9 @@ async def examine(api: Api, home: str, namespace: str) -> AsyncIterator[tuple[st
         "gates": installation.gates,
         "moves": installation.moves,
         "latency": installation.latency,
+        "routing": installation.routing,
         "traffic": installation.traffic,
+        "add-ons": installation.add_ons,
     }.items():
         try:
             yield subject, await check()
@@ -62,7 +64,8 @@ class _NotInstalledError(Exception):
 
 
 class _Installation:
-    def __init__(self, api: Api, home: str, namespace: str) -> None:
+    def __init__(self, api: Api, home: str, namespace: str, version: str) -> None:
+        self._version = version
         self._api, self._home, self._namespace, self._mirror = api, home, namespace, Mirror(api)
         self._pod: dict[str, Any] | None = None
         self._ailing: list[Ailment] = []
@@ -107,7 +110,8 @@ class _Installation:
         account = f"system:serviceaccount:{self._home}:{self._spec()['serviceAccountName']}"
         watched = self._flags("watch-namespace") or [""]
         denied = []
-        for need in needs(self._home, watched, next(iter(self._flags("webhook")), None)):
+        webhook = next(iter(self._flags("webhook")), None)
+        for need in needs(self._home, watched, webhook, routes=not self._flags("no-routing")):
             review = {"spec": {"user": account, "resourceAttributes": need}}
             if not (await self._api.create(path_of("SubjectAccessReview"), review))["status"][
                 "allowed"
@@ -151,6 +155,8 @@ class _Installation:
         remedy = (
             f"let the API server reach the operator's pods on port {port}: firewall, NetworkPolicy"
         )
+        if "-gke" in self._version:
+            remedy = "set webhook.port=10250, which a private GKE cluster's firewall lets through"
         return Finding("FAIL", text, remedy)
 
     async def gates(self) -> Finding:
@@ -212,6 +218,28 @@ class _Installation:
                 remedy = remedy if has_prometheus else "set the chart's prometheus.url"
                 return Finding("FAIL", f"{graph.key}: {cause}", remedy)
         return Finding("ok", f"{len(measuring)} graphs have a source, and none reports a fault")
+
+    async def routing(self) -> Finding:
+        stored = await self._find("ConfigMap", self._home, published.NAME)
+        try:
+            latency = published.from_config_map(stored or {})
+        except ValueError:
+            latency = Latency()  # the check of latency reports that
+        installation = Installation(
+            may_route=not self._flags("no-routing"), server_version=parse_version(self._version)
+        )
+        return surroundings.routing(
+            await self._snapshot(latency=latency, installation=installation)
+        )
+
+    async def add_ons(self) -> Finding:
+        cilium = await self._find("ConfigMap", "kube-system", "cilium-config")
+        return surroundings.add_ons(await self._snapshot(), cilium and cilium.get("data", {}))
+
+    async def _snapshot(self, **measured: Any) -> Snapshot:
+        for kind in "Node", names.KIND:
+            await self._mirror.refresh(kind)
+        return assemble(self._mirror.records("Node", names.KIND), datetime.now(UTC), **measured)
 
     async def _graphs(self) -> list[Graph]:
         await self._mirror.refresh(names.KIND)

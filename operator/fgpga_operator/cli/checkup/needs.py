@@ -9,7 +9,9 @@ from fgpga_operator.kinds import MOVABLE
 from fgpga_operator.kube.resources import group_of, path_of
 
 
-def needs(home: str, watched: Sequence[str], webhook: str | None) -> Iterator[dict[str, str]]:
+def needs(
+    home: str, watched: Sequence[str], webhook: str | None, routes: bool
+) -> Iterator[dict[str, str]]:
     """As the attributes of access reviews. An empty namespace means all."""
 
     def need(verb: str, kind: str, namespace: str = "", name: str = "") -> dict[str, str]:
@@ -32,7 +34,10 @@ def needs(home: str, watched: Sequence[str], webhook: str | None) -> Iterator[di
     for namespace in watched:
         yield from (need("patch", kind, namespace) for kind in patched)
         yield need("create", "Event", namespace)
+        if routes:
+            yield need("patch", "Service", namespace)
         if webhook:
+            yield need("delete", "Pod", namespace)
             yield from (need("patch", kind, namespace) for kind in ("Pod", "Pod/status"))
             yield need("create", "Pod/eviction", namespace)
             yield from (need("list", kind, namespace) for kind in ("EndpointSlice", "Event"))

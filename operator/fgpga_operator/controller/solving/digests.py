@@ -21,10 +21,12 @@ def digests_of(view: GraphView) -> Digests:
     where = [sorted(at.items()) for at in (*present(view).values(), *view.fixed.values())]
     limits = [(hash(each.allowed), *each[1:]) for each in view.limits.values()]
     conflicts = [(a.name, b.name) for a, b in view.conflicts]
+    everywhere = {**view.fixed, **present(view)}
+    wishes = [(r.text, sorted(r.members), r.shortfall(everywhere)) for r in view.preferences.rules]
     routes, honoured = view.routes, sorted(view.snapshot.latency.honoured.items())
     return Digests(
         _digest(view.graph.uid, view.spec.plan_basis, members, where, view.calls, routes.choices),
-        _digest(limits, view.snapshot.latency.identity, conflicts, honoured),
+        _digest(limits, view.snapshot.latency.identity, conflicts, honoured, wishes),
         hashlib.sha256(view.capacity.tobytes()).digest(),
     )
 

@@ -1,4 +1,4 @@
-"""Answers the API server from memory. It adds a scheduling gate or nothing, and never refuses."""
+"""Answers the API server from memory. It may add a scheduling gate, and never refuses."""
 
 import base64
 import json
@@ -53,10 +53,20 @@ def answer(body: bytes, is_steered: Callable[[WorkloadKey], bool]) -> dict[str, 
         if request["object"].get("kind") == names.KIND:
             response |= _ANSWERED if is_dry_run else {}
         elif (workload := _workload_to_gate(request)) and (is_trial or is_steered(workload)):
-            response |= _GATE
+            response |= _gate_or_note(request["object"])
     except Exception as error:
         _log.warning("A pod is admitted without a gate: %s", type(error).__name__)
     return {"apiVersion": "admission.k8s.io/v1", "kind": "AdmissionReview", "response": response}
+
+
+def _gate_or_note(pod: dict[str, Any]) -> dict[str, str]:
+    """A pod that another controller holds is left to it."""
+    if not (gates := pod["spec"].get("schedulingGates")):
+        return _GATE
+    if gates[0]["name"] == names.GATE:
+        return {}
+    note = {names.HELD_BY_ANNOTATION: gates[0]["name"]}
+    return _adding("/metadata/annotations", (pod["metadata"].get("annotations") or {}) | note)
 
 
 def _workload_to_gate(request: dict[str, Any]) -> WorkloadKey | None:
@@ -66,7 +76,6 @@ def _workload_to_gate(request: dict[str, Any]) -> WorkloadKey | None:
         request["operation"] != "CREATE"
         or request.get("subResource")
         or spec.get("nodeName")  # a pod with both a node and a gate is invalid
-        or spec.get("schedulingGates")
         or spec.get("schedulerName") not in (None, "", "default-scheduler")
     ):
         return None

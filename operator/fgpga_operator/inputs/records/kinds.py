@@ -47,6 +47,7 @@ _READERS: dict[str, tuple[type[BaseModel], Callable[[Any, str], Record | None]]]
     "Namespace": (wire.Namespace, surroundings.namespace_record),
     "Node": (wire.Node, surroundings.node_record),
     "RuntimeClass": (wire.RuntimeClass, surroundings.runtime_class_record),
+    "LimitRange": (wire.LimitRange, surroundings.limit_range_record),
     "Service": (wire.Service, services.service_record),
     "DestinationRule": (wire.DestinationRule, services.destination_rule_record),
     "PodDisruptionBudget": (wire.Budget, surroundings.budget_record),
@@ -63,6 +64,7 @@ its pods must be seen too."""
 OPTIONAL_KINDS = frozenset(
     {
         "NetworkPolicy",
+        "LimitRange",
         "DestinationRule",
         *(name for name, kind in MOVABLE.items() if not kind.is_built_in),
     }

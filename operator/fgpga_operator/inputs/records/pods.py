@@ -10,6 +10,7 @@ from fgpga_operator.inputs.records.rules import pod_rules
 from fgpga_operator.kinds import ownership
 from fgpga_operator.model.objects import GraphKey, Pod, PodUsage, WorkloadKey
 
+_KUEUE_LABELS = {"kueue.x-k8s.io/queue-name", "kueue.x-k8s.io/managed"}
 _STARTING = "", "ContainerCreating", "PodInitializing"
 
 
@@ -21,6 +22,7 @@ def pod_record(pod: wire.Pod, namespace: str) -> Pod | None:
     annotations = metadata.annotations
     conditions = {condition.type: condition for condition in status.conditions}
     ready, scheduled = conditions.get("Ready"), conditions.get("PodScheduled")
+    other_gates = [gate.name for gate in spec.scheduling_gates if gate.name != names.GATE]
     is_orphan = ownership.is_orphan(metadata.labels)
 
     def text(annotation: str) -> str | None:
@@ -34,7 +36,7 @@ def pod_record(pod: wire.Pod, namespace: str) -> Pod | None:
         name=metadata.name,
         labels={sys.intern(key): sys.intern(value) for key, value in metadata.labels.items()},
         requests=effective_requests(spec, status),
-        rules=pod_rules(spec, namespace, metadata.labels),
+        rules=pod_rules(spec, namespace, metadata),
         claims=_claims(spec),
         uid=metadata.uid,
         resource_version=metadata.resource_version,
@@ -47,6 +49,8 @@ def pod_record(pod: wire.Pod, namespace: str) -> Pod | None:
         terminating=metadata.deletion_timestamp is not None,
         unschedulable=scheduled is not None and scheduled.reason == "Unschedulable",
         gated=any(gate.name == names.GATE for gate in spec.scheduling_gates),
+        held=bool(other_gates),
+        placed_by=_other_placer(pod, other_gates),
         planned_node=text(names.PLANNED_NODE_ANNOTATION),
         opt_out=opt_out(annotations, status.start_time),
         orphaned_by=graph_in(names.MOVED_BY_ANNOTATION) if is_orphan else None,
@@ -70,7 +74,7 @@ def template_record(template: wire.Template, key: WorkloadKey) -> Pod:
         name=key.name,
         labels=template.metadata.labels,
         requests=effective_requests(template.spec),
-        rules=pod_rules(template.spec, key.namespace, template.metadata.labels),
+        rules=pod_rules(template.spec, key.namespace, template.metadata),
         claims=_claims(template.spec),
         controller=key,
     )
@@ -79,6 +83,15 @@ def template_record(template: wire.Template, key: WorkloadKey) -> Pod:
 def controller_of(metadata: wire.OwnedMetadata, namespace: str) -> WorkloadKey | None:
     owner = ownership.controller_of(metadata)
     return owner and WorkloadKey(owner[0], namespace, owner[1])
+
+
+def _other_placer(pod: wire.Pod, other_gates: list[str]) -> str | None:
+    metadata, scheduler = pod.metadata, pod.spec.scheduler_name
+    if scheduler not in ("", "default-scheduler"):
+        return f"another scheduler, {scheduler}"
+    if gate := next(iter(other_gates), metadata.annotations.get(names.HELD_BY_ANNOTATION)):
+        return f"another controller's gate, {gate}"
+    return None if _KUEUE_LABELS.isdisjoint(metadata.labels) else "Kueue"
 
 
 def _trouble(status: wire.PodStatus) -> str | None:

@@ -1,9 +1,10 @@
-"""Reads a pod's required scheduling rules."""
+"""Reads a pod's scheduling rules."""
 
 from collections.abc import Iterable
 from functools import lru_cache
 
 from fgpga_operator.api import wire
+from fgpga_operator.api.affinity import users_terms
 from fgpga_operator.model.rules import (
     NOTHING,
     HostPort,
@@ -14,13 +15,16 @@ from fgpga_operator.model.rules import (
     PodTerm,
     Requirement,
     Selector,
+    SoftRules,
     Spread,
     Toleration,
 )
 
 
-def pod_rules(spec: wire.PodSpec, namespace: str, labels: Labels) -> PodRules:
-    def pod_term(term: wire.PodAffinityTerm) -> PodTerm:
+def pod_rules(spec: wire.PodSpec, namespace: str, metadata: wire.TemplateMetadata) -> PodRules:
+    labels, affinity = metadata.labels, spec.affinity
+
+    def pod_term(term: wire.PodAffinityTerm, if_unknown: bool = False) -> PodTerm:
         by_own_labels = tuple(
             Requirement(key, operator, (labels[key],))
             for operator, keys in (
@@ -36,7 +40,29 @@ def pod_rules(spec: wire.PodSpec, namespace: str, labels: Labels) -> PodRules:
             label_selector(term.label_selector) + by_own_labels,
             frozenset((namespace,) if is_local else term.namespaces),
             label_selector(term.namespace_selector),
+            if_unknown,
         )
+
+    def spread(when: str) -> tuple[Spread, ...]:
+        return tuple(
+            Spread(
+                pod_term(constraint),
+                constraint.max_skew,
+                constraint.min_domains,
+                honours_affinity=constraint.node_affinity_policy == "Honor",
+                honours_taints=constraint.node_taints_policy == "Honor",
+            )
+            for constraint in spec.topology_spread_constraints
+            if constraint.when_unsatisfiable == when
+        )
+
+    preferred = users_terms(affinity.node_affinity.preferred, metadata.annotations)
+    soft = SoftRules(
+        tuple(_node_term(wire.WeightedNodeTerm.model_validate(t).preference) for t in preferred),
+        tuple(pod_term(t.pod_affinity_term, True) for t in affinity.pod_affinity.preferred),
+        tuple(pod_term(t.pod_affinity_term, True) for t in affinity.pod_anti_affinity.preferred),
+        spread("ScheduleAnyway"),
+    )
 
     by_label = ((NodeTerm(_equalities(spec.node_selector)),),) if spec.node_selector else ()
     rules = PodRules(
@@ -46,18 +72,9 @@ def pod_rules(spec: wire.PodSpec, namespace: str, labels: Labels) -> PodRules:
         ),
         ports=_host_ports(spec),
         affinity=tuple(map(pod_term, spec.affinity.pod_affinity.required)),
-        anti_affinity=tuple(map(pod_term, spec.affinity.pod_anti_affinity.required)),
-        spread=tuple(
-            Spread(
-                pod_term(constraint),
-                constraint.max_skew,
-                constraint.min_domains,
-                honours_affinity=constraint.node_affinity_policy == "Honor",
-                honours_taints=constraint.node_taints_policy == "Honor",
-            )
-            for constraint in spec.topology_spread_constraints
-            if constraint.when_unsatisfiable == "DoNotSchedule"
-        ),
+        anti_affinity=tuple(pod_term(t, True) for t in affinity.pod_anti_affinity.required),
+        spread=spread("DoNotSchedule"),
+        soft=soft,
     )
     return _shared(rules)
 
@@ -65,11 +82,11 @@ def pod_rules(spec: wire.PodSpec, namespace: str, labels: Labels) -> PodRules:
 def node_choices(required: wire.NodeSelector | None) -> tuple[NodeChoice, ...]:
     if required is None:
         return ()
-    terms = (
-        NodeTerm(_expressions(term.match_expressions), _expressions(term.match_fields))
-        for term in required.node_selector_terms
-    )
-    return (tuple(terms),)
+    return (tuple(map(_node_term, required.node_selector_terms)),)
+
+
+def _node_term(term: wire.NodeSelectorTerm) -> NodeTerm:
+    return NodeTerm(_expressions(term.match_expressions), _expressions(term.match_fields))
 
 
 def label_selector(selector: wire.LabelSelector | None) -> Selector:

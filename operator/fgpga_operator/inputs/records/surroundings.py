@@ -9,6 +9,7 @@ from fgpga_operator.inputs.records.services import mesh_routing
 from fgpga_operator.model.objects import (
     Budget,
     Claim,
+    LimitRange,
     Namespace,
     NetworkPolicy,
     Node,
@@ -95,8 +96,17 @@ def volume_record(volume: wire.PersistentVolume, _: str) -> Volume:
 
 
 def runtime_class_record(runtime: wire.RuntimeClass, _: str) -> RuntimeClass:
-    rules = pod_rules(runtime.scheduling, "", {})
+    rules = pod_rules(runtime.scheduling, "", wire.TemplateMetadata())
     return RuntimeClass(runtime.metadata.name, runtime.overhead.pod_fixed, rules)
+
+
+def limit_range_record(limit_range: wire.LimitRange, namespace: str) -> LimitRange:
+    defaults: dict[str, float] = {}
+    for limit in limit_range.spec.limits:
+        if limit.type == "Container":
+            # As the API server fills in a defaultRequest that is left out.
+            defaults |= limit.min | limit.max | limit.default | limit.default_request
+    return LimitRange(namespace, limit_range.metadata.name, defaults)
 
 
 def namespace_record(namespace: wire.Namespace, _: str) -> Namespace:

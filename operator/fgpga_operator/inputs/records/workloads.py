@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 
-from fgpga_operator.api import names, wire
-from fgpga_operator.api.affinity import preferred_term, read_record
-from fgpga_operator.inputs.records.opt_outs import local_data, opt_out
+from fgpga_operator.api import wire
+from fgpga_operator.api.affinity import preferred_term, read_record, users_terms
+from fgpga_operator.inputs.records.local_data import local_data
+from fgpga_operator.inputs.records.opt_outs import opt_out
 from fgpga_operator.inputs.records.pods import controller_of, template_record
 from fgpga_operator.inputs.records.rules import label_selector
 from fgpga_operator.kinds import base
@@ -16,8 +17,9 @@ _NO_TEMPLATE = wire.Template(spec=wire.PodSpec())
 
 def workload_record(key: WorkloadKey, workload: base.Workload) -> Workload:
     metadata, source, lender = workload.metadata, workload.template(), None
+    behaviour = workload.behaviour()
     if isinstance(source, wire.Template):
-        template = _template(source, key)
+        template = _template(source, key, bool(behaviour.claim_templates))
     else:
         # A snapshot that has the lender fills it in.
         lender = WorkloadKey(source.kind, key.namespace, source.name)
@@ -27,7 +29,7 @@ def workload_record(key: WorkloadKey, workload: base.Workload) -> Workload:
         key=key,
         replicas=workload.scale.replicas,
         template=template,
-        behaviour=workload.behaviour(),
+        behaviour=behaviour,
         selector=label_selector(workload.scale.selector),
         names_namespace=bool(metadata.namespace),
         generation=metadata.generation or 0,
@@ -37,18 +39,23 @@ def workload_record(key: WorkloadKey, workload: base.Workload) -> Workload:
     )
 
 
-def _template(template: wire.Template, key: WorkloadKey) -> Template:
+def _template(template: wire.Template, key: WorkloadKey, has_claims: bool = False) -> Template:
     spec, pod, mark = template.spec, template_record(template, key), _mark(template, key.namespace)
     if spec.node_name:
         only = (NodeTerm((), (Requirement("metadata.name", "In", (spec.node_name,)),)),)
         pod = replace(pod, rules=replace(pod.rules, node_choices=(only,)))
-    ours = preferred_term(mark.hostnames) if mark else None
     return Template(
         pod=pod,
         runtime_class="" if spec.overhead else spec.runtime_class_name,
-        preferences=tuple(term for term in spec.affinity.node_affinity.preferred if term != ours),
+        preferences=tuple(
+            users_terms(spec.affinity.node_affinity.preferred, template.metadata.annotations)
+        ),
         unsteerable=_why_unsteerable(spec),
-        immovable=_why_immovable(template),
+        immovable="it claims devices" if spec.resource_claims else None,
+        local_data=local_data(template, has_claims),
+        sized=tuple(
+            frozenset({*c.resources.requests, *c.resources.limits}) for c in spec.containers
+        ),
         has_pre_stop=any(c.lifecycle and c.lifecycle.pre_stop for c in spec.containers),
         mark=mark,
     )
@@ -62,15 +69,6 @@ def _why_unsteerable(pod: wire.PodSpec) -> str | None:
             "it has a scheduling gate of its own": pod.scheduling_gates,
         }
     )
-
-
-def _why_immovable(template: wire.Template) -> str | None:
-    if (volume := local_data(template)) is not None:
-        return (
-            f"its volume {volume} holds local data "
-            f"(annotate its pod template with {names.SAFE_TO_MOVE_ANNOTATION}=true to lose that)"
-        )
-    return "it claims devices" if template.spec.resource_claims else None
 
 
 def _mark(template: wire.Template, namespace: str) -> AffinityMark | None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from fgpga.problem import Floats
 from fgpga_operator.model.graph import Graph
+from fgpga_operator.model.measured import Overuse
 from fgpga_operator.model.objects import Resources, largest
 from fgpga_operator.model.snapshot import Snapshot
 from fgpga_operator.planning.constraints.member import Member, demand_of
@@ -54,10 +55,21 @@ def capacities(
     assert graph.spec is not None
     utilization = graph.spec.max_node_utilization / 100
     own = ledger.table((p.site, p.requests, 1) for m in movable for p in (*m.pods, *m.leaving))
-    taken = ledger.requested - own + seated + ledger.table(_reservations(snapshot, graph))
+    reserved = ledger.table(_reservations(snapshot, graph))
+    taken = ledger.requested - own + seated + reserved + overuse(snapshot, movable, ledger)
     return (
         np.maximum(ledger.allocatable * utilization - taken, in_use),
         np.maximum(ledger.allocatable - taken, in_use),
+    )
+
+
+def overuse(snapshot: Snapshot, movable: Sequence[Member], ledger: Ledger) -> Floats:
+    """What the pods that stay use beyond their requests. A member's demand includes its own."""
+    own = {member.workload.key for member in movable}
+    return ledger.table(
+        (key.node, amounts, 1)
+        for key, amounts in snapshot.usage.items()
+        if isinstance(key, Overuse) and key.owner not in own
     )
 
 

@@ -41,6 +41,8 @@ class Member:
     """The graph may choose nodes for its new pods."""
     pinned: str | None = None
     """Why its running pods stay."""
+    release: str | None = None
+    """The one change that would unpin it, if there is one."""
     entangled: bool = False
     """Its rules tie it to other pods in a way that the solver cannot express."""
 
@@ -75,12 +77,20 @@ class Member:
         )
 
     @property
+    def is_node_only(self) -> bool:
+        """A caller without one of its replicas on the same node gets no answer."""
+        return any(service.node_only for service in self.services)
+
+    @property
     def proxied_services(self) -> tuple[Service, ...]:
         return tuple(service for service in self.services if not service.is_headless)
 
 
 def join(snapshot: Snapshot, graph: Graph, component: Component, workload: Workload) -> Member:
     everyone = snapshot.pods_of(workload)
+    if held := sum(pod.held and pod.is_replica for pod in everyone):
+        # They may wait in a queue for days, so they need no place and hold no room.
+        workload = replace(workload, replicas=max(workload.replicas - held, 0))
     sited = [pod for pod in everyone if pod.site in snapshot.nodes]
     replicas = [pod for pod in sited if pod.is_replica]
     orphans = [pod for pod in sited if not pod.is_replica and not pod.terminating]
@@ -94,7 +104,7 @@ def join(snapshot: Snapshot, graph: Graph, component: Component, workload: Workl
         workload=workload,
         pods=(*replicas, *orphans[:stand_ins]),
         leaving=(*(pod for pod in sited if pod.terminating), *orphans[stand_ins:]),
-        gated=tuple(pod for pod in everyone if pod.gated and not pod.terminating),
+        gated=tuple(pod for pod in everyone if pod.gated and not (pod.terminating or pod.held)),
         sample=sample,
         demand=demand_of(snapshot, graph, workload, sample.requests),
         services=snapshot.services_of(sample),
@@ -122,19 +132,28 @@ def _is_selected_by_revision(snapshot: Snapshot, workload: Workload, pod: Pod) -
 
 def _sample(snapshot: Snapshot, workload: Workload, pods: list[Pod]) -> Pod:
     """Live pods include what admission added, such as sidecars and LimitRange defaults."""
-    template, runtime = (
-        workload.template.pod,
-        snapshot.runtime_classes.get(workload.template.runtime_class),
-    )
-    if not pods and runtime:
-        requests = Counter(template.requests) + Counter(runtime.overhead)
-        return replace(template, requests=requests, rules=template.rules.admitted_as(runtime.rules))
+    template = workload.template.pod
     if not pods:
-        return template
+        return _as_admitted(snapshot, workload)
     newest = max(pods, key=lambda pod: (pod.gated, pod.created or FOREVER, pod.name))
     return replace(
         template,
         labels={**template.labels, **as_replica(newest.undrained_labels)},
         requests=largest(*(pod.requests for pod in pods)),
         rules=template.rules.admitted_as(newest.rules),
+        placed_by=next((pod.placed_by for pod in pods if pod.placed_by), None),
     )
+
+
+def _as_admitted(snapshot: Snapshot, workload: Workload) -> Pod:
+    """The template with what the API server's own admission would add."""
+    template, defaults = workload.template, dict[str, float]()
+    requests, rules = Counter(template.pod.requests), template.pod.rules
+    for limit_range in snapshot.limit_ranges.get(workload.key.namespace, ()):
+        defaults = {**limit_range.default_requests, **defaults}
+    for stated in template.sized:
+        requests.update({name: amount for name, amount in defaults.items() if name not in stated})
+    if runtime := snapshot.runtime_classes.get(template.runtime_class):
+        requests.update(runtime.overhead)
+        rules = rules.admitted_as(runtime.rules)
+    return replace(template.pod, requests=dict(+requests), rules=rules)

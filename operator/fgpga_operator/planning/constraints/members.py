@@ -19,10 +19,12 @@ class UnplannableError(Exception):
         self.reason = reason
 
 
-def find_members(snapshot: Snapshot, graph: Graph, partial: bool = False) -> tuple[Member, ...]:
+def find_members(
+    snapshot: Snapshot, graph: Graph, partial: bool = False, released: str = ""
+) -> tuple[Member, ...]:
     """Components that are scaled to zero are left out, and with `partial` missing ones too.
 
-    Raises UnplannableError.
+    The pins that the setting `released` would lift are left out. Raises UnplannableError.
     """
     if graph.spec is None:
         raise UnplannableError(Reason.INVALID_SPEC, graph.spec_error)
@@ -49,14 +51,16 @@ def find_members(snapshot: Snapshot, graph: Graph, partial: bool = False) -> tup
         if (workload := snapshot.workload_for(key)) and workload.replicas
     )
     # A peer outside the graph has no place to attract others to until it runs.
-    members = [m for m in joined if m.pods or m.workload.key in graph.components]
+    members = [
+        m for m in joined if m.pods or (m.workload.replicas and m.workload.key in graph.components)
+    ]
     replicas = sum(member.workload.replicas for member in members)
     if replicas > MAX_REPLICAS:
         message = (
             f"The graph's workloads have {replicas:,} replicas; the limit is {MAX_REPLICAS:,}."
         )
         raise UnplannableError(Reason.INVALID_SPEC, message)
-    return pin(snapshot, graph, members)
+    return pin(snapshot, graph, members, released)
 
 
 def _not_found(snapshot: Snapshot, graph: Graph, component: Component) -> str:

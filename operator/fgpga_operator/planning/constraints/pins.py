@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple, TypeAlias
 
 from fgpga_operator.api import names
 from fgpga_operator.kinds import MOVABLE
@@ -19,18 +20,60 @@ from fgpga_operator.planning.constraints.member import Member
 _COUNTED_KEYS = (names.HOSTNAME_LABEL, names.ZONE_LABEL)
 
 
-def pin(snapshot: Snapshot, graph: Graph, members: Sequence[Member]) -> tuple[Member, ...]:
+DISCARD = "disruption.emptyDir: Discard"
+IGNORE_SOFT_RULES = "softRules: Ignore"
+_SAFE_TO_MOVE = f'the pod annotation {names.SAFE_TO_MOVE_ANNOTATION}: "true"'
+_NO_OPT_OUT = "no opt-out annotation"
+_LAXER_BUDGET = "maxUnavailable: 1 in the PodDisruptionBudget"
+_WITH_AN_OUTAGE = "mode: Workloads and a short outage"
+
+
+class Pin(NamedTuple):
+    reason: str
+    release: str | None = None
+    """The one change that would lift it."""
+
+
+_Pins: TypeAlias = Iterator[Pin | str | None]
+
+
+def pin(
+    snapshot: Snapshot, graph: Graph, members: Sequence[Member], released: str = ""
+) -> tuple[Member, ...]:
+    def first(found: _Pins) -> Pin | None:
+        pins = (each if isinstance(each, Pin) else Pin(each) for each in found if each)
+        return next((each for each in pins if each.release != released), None)
+
     ruled = [m for m in members if m.sample.rules.affinity or m.sample.rules.anti_affinity]
+    outvotable = unfit_for_affinity(graph, members) if graph.mode == "Workloads" else {}
     pinned: dict[str, Member] = {}
     for member in members:
-        foreign = next(_reasons_to_leave_alone(snapshot, graph, member), None)
+        foreign = first(_reasons_to_leave_alone(snapshot, graph, member))
         others = [pinned.get(m.name, m) for m in ruled if m is not member]
-        tie = next(_ties(snapshot, member, others, members), None)
-        reason = foreign or _why_it_stays(snapshot, graph, member) or tie
+        tie = first(_ties(snapshot, member, others, members))
+        staying = _why_it_stays(snapshot, graph, member), [outvotable.get(member.name)]
+        reason, release = foreign or first(itertools.chain(*staying)) or tie or (None, None)
         pinned[member.name] = replace(
-            member, steered=not foreign, pinned=reason, entangled=tie is not None
+            member, steered=not foreign, pinned=reason, release=release, entangled=tie is not None
         )
     return tuple(pinned.values())
+
+
+def unfit_for_affinity(graph: Graph, members: Sequence[Member]) -> dict[str, Pin]:
+    """A preference in a template binds no pod to its node, and draws every later pod too."""
+    found = {}
+    if graph.spec and graph.spec.soft_rules == "Keep":
+        reason = "a preferred node in its template could outvote its own soft rules"
+        found = {
+            m.name: Pin(reason, IGNORE_SOFT_RULES)
+            for m in members
+            if m.sample.rules.soft.concern_pods
+        }
+    node_only = {member.name for member in members if member.is_node_only}
+    for caller, callee, _ in graph.flows if node_only else ():
+        if callee in node_only:
+            found[caller] = Pin(f"a rollout could put it on a node with no {callee} to call")
+    return found
 
 
 def protection(snapshot: Snapshot, pod: Pod) -> str | None:
@@ -48,7 +91,7 @@ def is_releasing(workload: Workload, pods: Iterable[Pod]) -> bool:
     return workload.behaviour.is_releasing or any(revision != stable for revision in revisions)
 
 
-def _reasons_to_leave_alone(snapshot: Snapshot, graph: Graph, member: Member) -> Iterator[str]:
+def _reasons_to_leave_alone(snapshot: Snapshot, graph: Graph, member: Member) -> _Pins:
     key = member.workload.key
     if key not in graph.components and member.component in graph.declared.values():
         freed = f"; to let them move, name it with workload.kind: {key.kind}"
@@ -56,7 +99,7 @@ def _reasons_to_leave_alone(snapshot: Snapshot, graph: Graph, member: Member) ->
     if key not in graph.components:
         yield "it is outside the graph"
     if not member.component.movable:
-        yield "it is marked movable: false"
+        yield Pin("it is marked movable: false", "movable: true")
     if not may_change(graph, key.namespace, snapshot.namespaces):
         yield "it is in another namespace"
     owner = snapshot.owners.get(key, graph).key
@@ -64,32 +107,49 @@ def _reasons_to_leave_alone(snapshot: Snapshot, graph: Graph, member: Member) ->
         yield f"it belongs to the older graph {owner.seen_from(graph.key.namespace)}"
     if member.workload.template.unsteerable:
         yield member.workload.template.unsteerable
+    if member.sample.placed_by:
+        yield f"its pods go through {member.sample.placed_by}"
     if is_releasing(member.workload, (*member.pods, *member.gated)):
         yield "a canary or blue-green release of it is under way"
     if graph.mode != "Workloads" and key.namespace in snapshot.installation.ungated_namespaces:
         yield "pods of its namespace are never gated"
 
 
-def _why_it_stays(snapshot: Snapshot, graph: Graph, member: Member) -> str | None:
+def _why_it_stays(snapshot: Snapshot, graph: Graph, member: Member) -> _Pins:
     """Mode Recommend shows what mode Pods would do."""
     by_mode = (
         _obstacles_to_rollouts(member)
         if graph.mode == "Workloads"
         else _obstacles_to_evictions(snapshot, graph, member)
     )
-    return next(filter(None, itertools.chain(_obstacles(snapshot, member), by_mode)), None)
+    return itertools.chain(_obstacles(snapshot, member), _local_data(graph, member), by_mode)
 
 
-def _obstacles(snapshot: Snapshot, member: Member) -> Iterator[str | None]:
+def _local_data(graph: Graph, member: Member) -> _Pins:
+    def losing(reason: str, release: str) -> Pin:
+        return Pin(f"{reason} (to lose that, set {release})", release)
+
+    host_volume, empty_dir, store = member.workload.template.local_data
+    if host_volume is not None:
+        yield losing(f"its volume {host_volume} holds local data", _SAFE_TO_MOVE)
+    if store:
+        yield losing(f"it runs {store}, with local data and no persistent volume", _SAFE_TO_MOVE)
+    if empty_dir is not None and graph.spec and graph.spec.disruption.empty_dir == "Keep":
+        yield losing("an emptyDir of its pods may hold local data", DISCARD)
+
+
+def _obstacles(snapshot: Snapshot, member: Member) -> _Pins:
     if opt_out := member.workload.opt_out:
-        yield f"its workload has the annotation {opt_out.annotation}"
+        yield Pin(f"its workload has the annotation {opt_out.annotation}", _NO_OPT_OUT)
     yield member.workload.template.immovable
     yield member.workload.behaviour.immovable
-    yield from (protection(snapshot, pod) for pod in member.pods)
+    yield from (Pin(why, _NO_OPT_OUT) for pod in member.pods if (why := protection(snapshot, pod)))
+    if member.is_node_only:
+        yield "callers on its nodes depend on it, by internalTrafficPolicy: Local"
     yield storage.reach(snapshot, member).obstacle
     for budget in member.budgets:
         if budget.max_unavailable in (0, "0%"):
-            yield f"the PodDisruptionBudget {budget.name} has maxUnavailable: 0"
+            yield Pin(f"the PodDisruptionBudget {budget.name} has maxUnavailable: 0", _LAXER_BUDGET)
 
 
 def _obstacles_to_rollouts(member: Member) -> Iterator[str]:
@@ -103,14 +163,17 @@ def _obstacles_to_rollouts(member: Member) -> Iterator[str]:
         yield "its new pod could not mount the volume while the old one runs"
 
 
-def _obstacles_to_evictions(snapshot: Snapshot, graph: Graph, member: Member) -> Iterator[str]:
+def _obstacles_to_evictions(snapshot: Snapshot, graph: Graph, member: Member) -> _Pins:
     if member.workload.replicas == 1 and not member.surges:
-        yield "its only replica cannot be replaced before it stops, which would be an outage"
+        reason = "its only replica cannot be replaced before it stops, which would be an outage"
+        yield Pin(reason, None if member.workload.behaviour.unrollable else _WITH_AN_OUTAGE)
     if len(member.budgets) > 1:
         yield "it has several PodDisruptionBudgets, which the Eviction API refuses"
     for budget in member.budgets:
         if _most_spare(snapshot, budget, member) + member.surges < 1:
-            yield f"the PodDisruptionBudget {budget.name} never allows an eviction"
+            yield Pin(
+                f"the PodDisruptionBudget {budget.name} never allows an eviction", _LAXER_BUDGET
+            )
     progress = graph.progress
     failure = progress.failures.get(member.name)
     if failure and progress.generation == graph.generation and failure.retry_at > snapshot.taken_at:
@@ -146,6 +209,8 @@ def _ties(
         yield "other pods require affinity to it"
     if any(snapshot.selects(term, sample) for term in sample.rules.affinity):
         yield "its replicas require affinity to each other"
+    if any(t.reads_namespace_labels for t in sample.rules.affinity) and not snapshot.namespaces:
+        yield "its required affinity selects Namespaces, and none was read"
     for other in ruled:
         wide = (t for t in other.sample.rules.anti_affinity if t.topology_key != _COUNTED_KEYS[0])
         if not other.is_fixed and any(snapshot.selects(term, sample) for term in wide):

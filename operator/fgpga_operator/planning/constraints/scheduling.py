@@ -37,7 +37,7 @@ def accepts(node: Node, rules: PodRules) -> bool:
 
 
 def is_among(node: Node, choices: Iterable[NodeChoice]) -> bool:
-    return all(any(_matches(term, node) for term in choice) for choice in choices)
+    return all(any(matches(term, node) for term in choice) for choice in choices)
 
 
 def volume_choices(snapshot: Snapshot, namespace: str, claims: Iterable[str]) -> list[NodeChoice]:
@@ -176,7 +176,7 @@ def ports_clash(a: PodRules, b: PodRules) -> bool:
     return any(ours.clashes_with(theirs) for ours in a.ports for theirs in b.ports)
 
 
-def _matches(term: NodeTerm, node: Node) -> bool:
+def matches(term: NodeTerm, node: Node) -> bool:
     is_empty = not term.labels and not term.fields  # an empty term matches no node
     return (
         not is_empty
@@ -187,12 +187,12 @@ def _matches(term: NodeTerm, node: Node) -> bool:
 
 def _tolerates_all(node: Node, rules: PodRules) -> bool:
     return all(
-        taint.effect == "PreferNoSchedule" or any(_tolerates(t, taint) for t in rules.tolerations)
+        taint.effect == "PreferNoSchedule" or any(tolerates(t, taint) for t in rules.tolerations)
         for taint in node.taints
     )
 
 
-def _tolerates(toleration: Toleration, taint: Taint) -> bool:
+def tolerates(toleration: Toleration, taint: Taint) -> bool:
     if toleration.effect not in ("", taint.effect) or toleration.key not in ("", taint.key):
         return False
     if toleration.operator == "Exists":

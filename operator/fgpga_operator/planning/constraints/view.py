@@ -12,10 +12,11 @@ from fgpga_operator.kinds import has_replica_sets
 from fgpga_operator.model.graph import Graph
 from fgpga_operator.model.objects import Resources
 from fgpga_operator.model.snapshot import Snapshot
-from fgpga_operator.planning.constraints.capacity import Ledger, capacities
+from fgpga_operator.planning.constraints.capacity import Ledger, capacities, overuse
 from fgpga_operator.planning.constraints.limits import Limiter, conflicts, seat
 from fgpga_operator.planning.constraints.member import Member
 from fgpga_operator.planning.constraints.members import find_members
+from fgpga_operator.planning.constraints.preferences import Preferences
 from fgpga_operator.planning.constraints.scheduling import Occupancy
 from fgpga_operator.planning.routing.choices import Call, Routes
 from fgpga_operator.planning.routing.loads import LOAD_SLACK, Loads
@@ -24,11 +25,13 @@ _ReplicaLoads: TypeAlias = Mapping[str, Mapping[str, float]]
 
 
 class GraphView:
-    """Raises UnplannableError. With `partial`, workloads that do not exist are left out."""
+    """Raises UnplannableError. `partial` and `released` are as for `find_members`."""
 
-    def __init__(self, snapshot: Snapshot, graph: Graph, partial: bool = False) -> None:
+    def __init__(
+        self, snapshot: Snapshot, graph: Graph, partial: bool = False, released: str = ""
+    ) -> None:
         self.snapshot, self.graph = snapshot, graph
-        self.members = find_members(snapshot, graph, partial)
+        self.members = find_members(snapshot, graph, partial, released)
         assert graph.spec is not None
         self.spec = spec = graph.spec
         self.member = {member.name: member for member in self.members}
@@ -89,11 +92,35 @@ class GraphView:
         for member in self.movable:
             counts = placement.get(member.name, {})
             is_whole = sum(counts.values()) == member.workload.replicas
-            if not (is_whole and self.limits[member.name].admit(self.snapshot, counts)):
+            is_within = self.limits[member.name].admit(self.snapshot, counts)
+            if not (is_whole and (is_within or self.may_stay(member, counts))):
                 return False
         if any(placement[a.name].keys() & placement[b.name].keys() for a, b in self.conflicts):
             return False
         return self._has_room(placement, {})
+
+    @cached_property
+    def preferences(self) -> Preferences:
+        return Preferences(self.snapshot, self.graph, self.members)
+
+    def may_stay(self, member: Member, counts: Mapping[str, int]) -> bool:
+        """The graph's spread and caps yield to preferences, for replicas that stay as they are."""
+        return (
+            counts == member.current
+            and len(member.pods) == member.workload.replicas
+            and counts.keys() <= self.limits[member.name].allowed
+            and member.name in self.preferences.of
+        )
+
+    def is_hot(self, node: str, member: Member) -> bool:
+        """Whether other pods use so much beyond their requests that one more would not fit."""
+        ledger, row = self.ledger, self.ledger.node_index[node]
+        load = ledger.requested[row] + self._overuse[row] + ledger.vector(member.demand)
+        return bool(((load > ledger.allocatable[row]) & (self._overuse[row] > 0)).any())
+
+    @cached_property
+    def _overuse(self) -> Floats:
+        return overuse(self.snapshot, (), self.ledger)
 
     def bears(self, placement: Placement, routing: Routing) -> bool:
         """Whether every replica, and every node, can take the calls that it would get."""

@@ -1,0 +1,57 @@
+"""Whether the cluster's proxies and add-ons suit what the graphs ask for."""
+
+from collections.abc import Iterator, Mapping
+
+from fgpga_operator.api import names
+from fgpga_operator.api.routing import ANY, SHOWN, closeness
+from fgpga_operator.cli.checkup.finding import Finding
+from fgpga_operator.model.snapshot import Snapshot
+from fgpga_operator.planning.plan import some
+from fgpga_operator.planning.routing.support import Support, closest_in
+
+
+def routing(snapshot: Snapshot) -> Finding:
+    support, honoured = Support(snapshot), snapshot.latency.honoured
+    graphs = [graph for graph in snapshot.graphs.values() if graph.spec and graph.spec.routing]
+    for graph in graphs:
+        if refusal := graph.routing_progress.refusal:
+            return Finding(
+                "FAIL", f"{graph.key}: {refusal}", "see which policy guards that Service"
+            )
+    offered = closest_in(support.version)
+    ready = {node.name for node in snapshot.nodes.values() if node.ready}
+    if lagging := sorted(
+        n for n in ready if closeness(honoured.get(n, offered)) < closeness(offered)
+    ):
+        ignored = "trafficDistribution" if honoured[lagging[0]] == ANY else SHOWN[offered]
+        return Finding(
+            "FAIL" if graphs and honoured[lagging[0]] == ANY else "note",
+            f"the proxies on {some(lagging)} ignore {ignored}, and plans allow for that",
+            "restart or upgrade kube-proxy there; Cilium needs loadBalancer.serviceTopology",
+        )
+    if support.obstacle:
+        return Finding("note", f"only placement is planned, because {support.obstacle}")
+    if unknown := sorted(ready - honoured.keys()):
+        return Finding("note", f"{SHOWN[offered]} is assumed to work on {some(unknown)}, unchecked")
+    return Finding("ok", f"all {len(ready)} nodes' proxies honour {support.spelling(offered)}")
+
+
+def add_ons(snapshot: Snapshot, cilium: Mapping[str, str] | None) -> Finding:
+    """`cilium` is the data of its ConfigMap, if there is one."""
+    found = list(_add_on_notes(snapshot, cilium))
+    if not found:
+        return Finding("ok", "no known conflict with Karpenter or Cilium")
+    return Finding("note", "; ".join(f.text for f in found), "; ".join(f.remedy for f in found))
+
+
+def _add_on_notes(snapshot: Snapshot, cilium: Mapping[str, str] | None) -> Iterator[Finding]:
+    patching = [str(graph.key) for graph in snapshot.graphs.values() if graph.mode == "Workloads"]
+    if patching and any(names.KARPENTER_LABEL in node.labels for node in snapshot.nodes.values()):
+        text = f"Karpenter before 1.5 adds no node for the pods of {some(patching)}"
+        yield Finding("note", text, "use mode Pods, or a later Karpenter")
+    if cilium is not None:
+        patterns = cilium.get("labels", "").split()
+        has_allow_list = any("!" not in pattern for pattern in patterns)
+        if not has_allow_list and not any("fgpga" in pattern for pattern in patterns):
+            text = "Cilium gives a pod a new identity when its move begins"
+            yield Finding("note", text, r"add !fgpga\.dev/ to Cilium's value labels")
