@@ -36,7 +36,7 @@ versions: .venv/.dev ## The main path on real nodes of older Kubernetes. Needs m
 	e2e/tools/prepare
 	@for version in $(VERSIONS); do \
 	  echo "Kubernetes $$version"; \
-	  FGPGA_KUBERNETES=$$version $(BIN)/pytest e2e/real/test_main_path.py || exit; \
+	  FGPGA_KUBERNETES=$$version $(BIN)/pytest e2e/real/test_main_path.py e2e/real/test_routing.py || exit; \
 	done
 
 kind: ## The whole stack on kind. Needs Docker, kind, kubectl and Helm.

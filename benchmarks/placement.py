@@ -13,9 +13,10 @@ from benchmarks.simulated_agents import noisy_agents
 from e2e.application import Application
 from e2e.availability import Availability
 from e2e.harness.processes import wait_until
-from tests.objects import budget, graph, pod, workload
+from tests.objects import budget, graph, pod, service, workload
 
 SERVICES = {9: 12, 150: 40, 500: 60}
+_SPECS = {"None": {"spread": "None"}, "Even, routed": {"spread": "Even", "routing": {}}}
 _TRIES = 3
 _NOISE = 0.1
 _NOISY_ROUNDS = 5
@@ -25,7 +26,7 @@ def application(services, rng):
     """Teams of six services, each a call tree, with lighter calls between teams."""
     names = [f"s{k}" for k in range(services)]
     workloads = [
-        workload(name, f"{rng.choice([200, 300, 500])}m", replicas=rng.choice([1, 1, 2, 3]))
+        workload(name, f"{rng.choice([200, 300, 500])}m", replicas=rng.choice([2, 3, 3, 4, 6]))
         for name in names
     ]
     flows = []
@@ -63,22 +64,27 @@ def median_cost(cluster, deploy, workloads, flows):
     return statistics.median(costs)
 
 
-def moved_by_fgpga(cluster, workloads, flows, spread, rng):
+def moved_by_fgpga(cluster, workloads, flows, spec, rng):
     """Starts from the stock scheduler's placement."""
     wanted = {body["metadata"]["name"]: body["spec"]["replicas"] for body in workloads}
-    disruption = {"maxMoves": sum(wanted.values()), "maxConcurrent": 5, "cooldown": "0s"}
+    disruption = {
+        "maxMoves": sum(wanted.values()),
+        "maxConcurrent": 5,
+        "cooldown": "0s",
+        "drain": "0s",
+    }
 
     def plan_for(weights):
-        app.apply(graph(*weights, mode="Pods", spread=spread, disruption=disruption))
+        app.apply(graph(*weights, mode="Pods", disruption=disruption, **spec))
         app.kubectl("wait", "--for=condition=Ready", "cg/shop", "--timeout=20m")
         return app.status()
 
     with namespace(cluster) as app:
         app.deploy(*workloads)
-        app.apply(*(budget(name, minAvailable="100%") for name in wanted))
+        app.apply(*(budget(name, minAvailable="100%") for name in wanted), *map(service, wanted))
         with Availability(app) as seen:
             status = plan_for(flows)
-        cost, real = app.real_cost(flows), app.placement()
+        (cost, busiest), real = app.real_figures(flows), app.placement()
         on_plan = sum(
             (Counter(real[n]) & Counter(at)).total() for n, at in status["placement"].items()
         )
@@ -88,7 +94,8 @@ def moved_by_fgpga(cluster, workloads, flows, spread, rng):
                 plan_for([(a, b, w * rng.uniform(1 - _NOISE, 1 + _NOISE)) for a, b, w in flows])
     return cost, [
         f"{on_plan} of {sum(wanted.values())}",
-        f"{cost / status['plannedCost']:.4f}",
+        f"{cost / status['plannedCost']:.4f}" if cost else "-",
+        f"{busiest:.2f}",
         seen.created.total(),
         sum(seen.fewest[name] < count for name, count in wanted.items()),
         noisy.created.total(),
@@ -110,18 +117,18 @@ def main():
         rng = random.Random(options.seed)
         workloads, flows = application(SERVICES[nodes], rng)
         row = {}
-        for spread in "None", "Zones":
+        for spread, spec in _SPECS.items():
             # A cluster each, because the operator remembers the latency that it has seen.
             with uneven_cluster(nodes, random.Random(options.seed)) as cluster:
                 for name, deploy in rivals.WAYS.items() if spread == "None" else ():
                     row[name] = median_cost(cluster, deploy, workloads, flows)
-                cost, figures = moved_by_fgpga(cluster, workloads, flows, spread, rng)
-            row[f"fgpga, `spread: {spread}`"] = cost
+                cost, figures = moved_by_fgpga(cluster, workloads, flows, spec, rng)
+            row[f"fgpga, {spread}"] = cost
             conduct.append([nodes, spread, *figures])
             print(row, figures, flush=True)
         costs.append([nodes, *(f"{cost:,.0f}" for cost in row.values())])
     print(table(["Nodes", *row], costs))
-    headers = "On plan", "Real ÷ planned", "Moves", "Ever short", "Moves under noise"
+    headers = "On plan", "Real ÷ planned", "Busiest", "Moves", "Ever short", "Moves under noise"
     print(table(["Nodes", "Spread", *headers], conduct))
 
 

@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from prometheus_client.parser import text_string_to_metric_families
 
 from e2e.harness.processes import wait_until
+from e2e.proxies import proxied
 from fgpga_operator.kube.resources import path_of
 from tests.objects import ZONE, graph, workload
 
@@ -14,6 +15,7 @@ _POLLED = {
     "deployments": "Deployment",
     "nodes": "Node",
     "pods": "Pod",
+    "services": "Service",
     "statefulsets": "StatefulSet",
 }
 ORPHAN = "fgpga.dev/orphaned-from"
@@ -124,20 +126,25 @@ class Application:
                 placement[labels_of(pod)["app"]][pod["spec"]["nodeName"]] += 1
         return {name: dict(counts) for name, counts in placement.items()}
 
-    def real_cost(self, flows):
-        """From where the pods are, with the documented default round trips."""
-        zone = {
-            n["metadata"]["name"]: n["metadata"]["labels"][ZONE] for n in self.get("nodes")["items"]
+    def zones(self):
+        nodes = (each["metadata"] for each in self.get("nodes")["items"])
+        return {node["name"]: node["labels"][ZONE] for node in nodes}
+
+    def routing(self):
+        """The Services that have a trafficDistribution."""
+        specs = {s["metadata"]["name"]: s["spec"] for s in self.get("services")["items"]}
+        return {
+            n: spec["trafficDistribution"]
+            for n, spec in specs.items()
+            if "trafficDistribution" in spec
         }
-        placement, cost = self.placement(), 0.0
-        for caller, callee, weight in flows:
-            pairs = [
-                0.0 if a == b else 0.2 if zone[a] == zone[b] else 1.0
-                for a in Counter(placement[caller]).elements()
-                for b in Counter(placement[callee]).elements()
-            ]
-            cost += weight * sum(pairs) / len(pairs)
-        return cost
+
+    def real_figures(self, flows):
+        """The cost and the busiest replica, from where the pods are and how Services route."""
+        return proxied(flows, self.placement(), self.zones(), self.routing())
+
+    def real_cost(self, flows):
+        return self.real_figures(flows)[0]
 
     def status(self, name="shop"):
         return self.get("cg", name).get("status", {})

@@ -18,12 +18,13 @@ from e2e.harness.processes import wait_until
 from e2e.harness.proxy import status_reply
 from e2e.harness.replicas import NAMES
 from fgpga_operator.controller.webhook.certificates import Credentials, renewed
-from tests.objects import budget, pod, preference, preferring, service, workload
+from tests.objects import budget, pod, preference, preferring, service, spread_evenly, workload
 
 # The fewest Ready pods that each may ever have.
 FLOOR = {"web": 2, "api": 1, "queue": 1}
 HOMES = {"left": "node-1", "right": "node-2"}
 OWN_PREFERENCE = preference("node-9", weight=1)
+_ROUTED = "edge", "cache"
 _AIDS = "run", "draw", "token"
 _namespaces = itertools.count()
 
@@ -34,6 +35,11 @@ def _movable():
         workload("api", "300m"),
         workload("queue", "300m", replicas=2, kind="StatefulSet"),
     ]
+
+
+def _routed():
+    """One replica of each in every zone. web calls cache too, so its moves loosen that Service."""
+    return [workload(n, "100m", 3, pod=spread_evenly(n, minDomains=3)) for n in _ROUTED]
 
 
 def _is_move(request):
@@ -65,7 +71,8 @@ class Trial:
         for seen in self._watches:
             short = {n for n, least in FLOOR.items() if seen.fewest.get(n, 0) < least}
             assert short <= self._exempt, f"{fault}: {seen.fewest}"
-        assert self.app.status()["currentCost"] == 0
+        assert all(self.app.placement()[name].keys() == {HOMES[self._home]} for name in FLOOR)
+        assert self.app.routing().keys() == {"cache"}
 
     def kill_leader_and_restart_it(self):
         self.replicas.start(self._strike_at_a_write(signal.SIGKILL))
@@ -154,6 +161,7 @@ class Trial:
         self._pause()
         self.app.kubectl("delete", "cg", "shop", "--timeout=20s")
         wait_until(lambda: "fgpga.dev/ranked-by" not in json.dumps(self.app.pods()), "clean-up")
+        wait_until(lambda: not self.app.routing(), "the routing to be taken back")
         self._wait_for_pods()
         self.draw()
 
@@ -178,9 +186,9 @@ class Trial:
             workload(name, "300m", pod={"nodeSelector": {"kubernetes.io/hostname": node}})
             for name, node in HOMES.items()
         )
-        self.app.deploy(*anchors, *_movable())
+        self.app.deploy(*anchors, *_movable(), *_routed())
         self.app.apply(budget("web", minAvailable="100%"), budget("queue", minAvailable=1))
-        self.app.apply(service("web"), service("api"))
+        self.app.apply(service("web"), service("api"), service("cache"))
         self._specs, self._home = self._user_fields(), "left"
         self.draw()
         self._await_plan()
@@ -189,7 +197,9 @@ class Trial:
         """Makes all traffic go to the current home."""
         weight = next(self._weights)
         flows = [(name, self._home, weight) for name in FLOOR]
+        flows += ("edge", "cache", 10), ("web", "cache", 0.1)
         options = {
+            "routing": {},
             "disruption": {
                 "maxConcurrent": 2,
                 "cooldown": "0s",
@@ -199,7 +209,13 @@ class Trial:
             "solver": {"timeLimit": "200ms"},
         }
         self.app.apply(
-            anchored(*flows, at=HOMES, components=stateful("queue"), spread="None", **options)
+            anchored(
+                *flows,
+                at=(*HOMES, *_ROUTED),
+                components=stateful("queue"),
+                spread="None",
+                **options,
+            )
         )
 
     def _pause(self):

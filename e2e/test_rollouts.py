@@ -8,6 +8,7 @@ import pytest
 
 from e2e.application import anchored
 from e2e.availability import Availability
+from e2e.harness import tools
 from e2e.harness.cluster import ROOT
 from e2e.harness.processes import free_ports, wait_until
 from tests.objects import container, rollout, service, workload
@@ -20,10 +21,7 @@ BLUE_GREEN = {"blueGreen": {"activeService": "api", "autoPromotionEnabled": Fals
 
 @pytest.fixture(scope="module", autouse=True)
 def controller(cluster):
-    def output(*command):
-        return Path(subprocess.check_output(command, cwd=MODULE, text=True).strip())
-
-    program = output(ROOT / "e2e/tools/build", "rollouts") / "rollouts-controller"
+    program = tools.built("rollouts")["rollouts-controller"]
     download = "go", "mod", "download", "-json", "github.com/argoproj/argo-rollouts"
     crds = Path(json.loads(subprocess.check_output(download, cwd=MODULE))["Dir"], "manifests/crds")
     files = [f"--filename={path}" for path in crds.glob("*-crd.yaml")]

@@ -152,6 +152,7 @@ def details():
         model.DynamicConfigValue(id_val="color", value={"mode": "continuous-GrYlRd"}),
     ]
     moves = {"moved": increase("fgpga_moves_total"), "failed": increase("fgpga_failed_moves_total")}
+    loads = f'fgpga_service_load{{{_GRAPHS}, placement="current"}}'
     reasons = {"{{reason}}": gauge("fgpga_graph_reason", by="reason")}
     landings = {"{{result}}": increase("fgpga_landings_total", "result")}
     searches = (increase(f"fgpga_solve_duration_seconds_{part}") for part in ("sum", "count"))
@@ -171,9 +172,7 @@ def details():
             "Busiest replica of each Service",
             "Of an even share, under its routing now. `fgpga explain` says why that is not closer.",
             "percentunit",
-            {
-                "{{component}}: {{routing}}": f'max by (component, routing) (fgpga_service_load{{{_GRAPHS}, placement="current"}})'
-            },
+            {"{{component}}: {{routing}}": f"max by (component, routing) ({loads})"},
             16,
         ),
         lines(

@@ -1,13 +1,28 @@
 """A client that sends a bounded number of requests, and what became of them."""
 
 import json
-from collections import Counter
+import statistics
+from collections import Counter, defaultdict
 
 from e2e.harness import tools
 from e2e.harness.processes import wait_until
 
 _PROCESS = "load"
 _WARM_UP = 20
+# With fewer calls to expect, a pod's load would be mostly chance.
+_FEWEST_CALLS = 100
+
+
+def _loads(calls):
+    first, last, even = {}, {}, Counter()
+    for number, pod in calls:
+        first.setdefault(pod, number)
+        last[pod] = number
+    for number, _ in calls:
+        serving = [pod for pod in first if first[pod] <= number <= last[pod]]
+        even.update(dict.fromkeys(serving, 1 / len(serving)))
+    got = Counter(pod for _, pod in calls)
+    return [(got[pod] / share, share) for pod, share in even.items() if share >= _FEWEST_CALLS]
 
 
 class Load:
@@ -53,6 +68,20 @@ class Load:
             for callee in caller.get("calls", ()):
                 waiting.append(callee)
                 yield tuple(end | {"zone": zones[end["node"]]} for end in (caller, callee))
+
+    def share_across(self, place):
+        """Of the calls between services, those that left their `node` or their `zone`."""
+        return statistics.fmean(caller[place] != callee[place] for caller, callee in self.calls())
+
+    def busiest_replica(self):
+        """The most calls that a pod got, over an even share while it served. And that share."""
+        served = defaultdict(list)
+        for number, each in enumerate(sorted(self.outcomes, key=lambda each: each["at"])):
+            waiting = [each["answer"]] if "answer" in each else []
+            for answer in waiting:
+                served[answer["service"]].append((number, answer["pod"]))
+                waiting += answer.get("calls", ())
+        return max(load for calls in served.values() for load in _loads(calls))
 
     def served_by_pod(self):
         first = Counter(each["answer"]["pod"] for each in self.outcomes if "answer" in each)

@@ -900,6 +900,9 @@ spec:
                     description: How often that has happened in close succession. Each doubles the wait
                       for calm.
                     type: integer
+                  overloadedGeneration:
+                    description: The generation of the spec then. Editing the spec ends the wait.
+                    type: integer
                   refusal:
                     type: string
                     description: Why the last write to a Service failed.

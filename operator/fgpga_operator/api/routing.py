@@ -68,5 +68,7 @@ class RoutingProgress(StatusModel):
     """When that was last done because a replica was overloaded."""
     overloads: int = 0
     """How often that has happened in close succession. Each doubles the wait for calm."""
+    overloaded_generation: int = 0
+    """The generation of the spec then. Editing the spec ends the wait."""
     refusal: str | None = None
     """Why the last write to a Service failed."""

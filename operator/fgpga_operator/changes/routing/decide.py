@@ -119,13 +119,20 @@ def _loosening(routes: Routes, looser: Routing, overloaded: dict[str, float]) ->
         return RoutingStep(progress, writes, Verdict(Reason.ROUTED, _told(routes, looser)))
     since = now - (progress.overloaded_at or now)
     # One scaling reaches its new size in several steps, which count as one overload.
-    count = progress.overloads + (since >= _FIRST_CALM) if since < _OVERLOADS_FORGOTTEN_AFTER else 1
-    progress = progress.model_copy(update={"overloaded_at": now, "overloads": max(count, 1)})
+    count = progress.overloads + (since >= _FIRST_CALM) if _was_overloaded(routes) else 1
+    overload = {"overloaded_at": now, "overloaded_generation": routes.graph.generation}
+    progress = progress.model_copy(update=overload | {"overloads": count})
     worst = max(overloaded, key=overloaded.__getitem__)
     cause = f"A replica of {worst} would get {overloaded[worst]:.0%} of an even share."
     return RoutingStep(
         progress, writes, Verdict(Reason.LOOSENED, f"{cause} {_told(routes, looser)}")
     )
+
+
+def _was_overloaded(routes: Routes) -> bool:
+    progress, now = routes.graph.routing_progress, routes.snapshot.taken_at
+    is_recent = progress.overloaded_at and now - progress.overloaded_at < _OVERLOADS_FORGOTTEN_AFTER
+    return bool(is_recent) and progress.overloaded_generation == routes.graph.generation
 
 
 def _calm_at(routes: Routes) -> datetime:
@@ -135,7 +142,7 @@ def _calm_at(routes: Routes) -> datetime:
     moments = [now, *(pod.created + _PODS_START_WITHIN for pod in pods if pod.created)]
     if progress.loosened_at:
         moments.append(progress.loosened_at + PROXIES_CATCH_UP)
-    if progress.overloaded_at and now - progress.overloaded_at < _OVERLOADS_FORGOTTEN_AFTER:
+    if progress.overloaded_at and _was_overloaded(routes):
         calm = min(_FIRST_CALM * 2 ** min(progress.overloads - 1, 10), _LONGEST_CALM)
         moments.append(progress.overloaded_at + calm)
     return max(moments)
