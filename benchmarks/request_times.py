@@ -95,7 +95,8 @@ class Comparison:
             self.app.metric("fgpga_traffic"),
         )
         print(
-            f"{self.app.moves():g} moves; {across / total:.1%} planned across zones; {self.app.routing()}"
+            f"{self.app.moves():g} moves; {across / total:.1%} planned across zones;",
+            self.app.routing(),
         )
 
     def scale(self, name):

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -18,6 +19,8 @@ _STORE = tools.CACHE / "buildah"
 _DEBIAN = "bookworm"
 _RECIPE = "Dockerfile", "image"
 _SOURCES = "pyproject.toml", "constraints.txt", "README.md", "LICENSE", "solver", "operator"
+# An earlier release has none to compile.
+_ROUTING_KERNELS = "load_routing_kernels"
 _TRUSTED = Path("/etc/ssl/certs/ca-certificates.crt")
 
 
@@ -48,6 +51,9 @@ def product(commit=None):
                 shutil.copytree(ROOT / name, context / name, ignore=unwanted)
             else:
                 shutil.copy(ROOT / name, context)
+        if _ROUTING_KERNELS not in (context / "solver/fgpga/algorithms/driver.py").read_text():
+            recipe = context / "Dockerfile"
+            recipe.write_text(re.sub(rf"; \S+{_ROUTING_KERNELS}\(\)", "", recipe.read_text()))
         return _build("fgpga", context, lambda: ("--layers", f"--build-arg=BASE={_base()}"))
 
 
