@@ -110,7 +110,7 @@ class Api:
 
     async def apply(self, path: str, body: Mapping[str, Any], manager: str) -> Any:
         """Server-side apply. The manager gives up the fields that the body leaves out."""
-        content = json.dumps(body), "application/apply-patch+yaml"
+        content = body, "application/apply-patch+yaml"
         reply = await self._request("PATCH", path, {"fieldManager": manager}, *content)
         self.on_written(reply)
         return reply
