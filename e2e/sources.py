@@ -113,6 +113,37 @@ def _hubble(ns, apart):
     ]
 
 
+def _hubble_by_workload(ns, reporters, addresses):
+    """Without pods in labelsContext, and with nearly every call between two nodes."""
+    hosts = {"web": "10.0.1.5", "api": "10.0.2.5", "db": "10.0.3.5"}
+
+    def seen(rate, reporter, caller, callee, named):
+        labels = {"reporter": reporter}
+        for side, name in ("source", caller), ("destination", callee):
+            labels[f"{side}_namespace"] = ns
+            labels[f"{side}_workload"] = name if side in named else ""
+            labels[f"{side}_ip"] = hosts[name] if addresses else ""
+        return counter("hubble_http_requests_total", rate, **labels)
+
+    own = {"client": ["source"], "server": ["destination"]}
+    world = {"destination_namespace": ns, "destination_workload": "web", "source_ip": "192.0.2.1"}
+    return [
+        *(seen(93, by, "web", "api", own[by]) for by in reporters),
+        *(seen(40, by, "api", "db", own[by]) for by in reporters),
+        *(seen(7, by, "web", "api", ["source", "destination"]) for by in reporters),
+        counter("hubble_http_requests_total", 5000, reporter="server", **world),
+    ]
+
+
+def hubble_short_workloads(ns):
+    calls = "hubble_http_requests_total"
+    return [
+        counter(calls, 10, source=f"{ns}/web", destination=f"{ns}/api"),
+        counter(calls, 30, source=f"{ns}/web"),
+        counter(calls, 900, source="reserved:world", destination=f"{ns}/web"),
+    ]
+
+
 def _beyla(ns, metric, api_node):
     nodes = {"web": "n1", "api": api_node, "db": "n3"}
     rows = []
@@ -172,8 +203,30 @@ def service_graph(ns):
         calls(40, "api", "db", connection_type="database", server_k8s_namespace_name=""),
         calls(800, "web", "db", connection_type="messaging_system"),
         calls(800, "user", "web", connection_type="virtual_node"),
-        calls(3, "api", "stripe", connection_type="virtual_node"),
+        calls(3, "api", "stripe", connection_type="virtual_node", server_k8s_namespace_name=""),
     ]
+
+
+def tempo_without_prefixes(ns):
+    """Another namespace has services of the same names."""
+    return [
+        counter("traces_service_graph_request_total", rate, **labels)
+        for rate, client, server, place in (
+            (100, "web", "api", ns),
+            (40, "api", "db:5432", ns),
+            (900, "web", "api", "staging"),
+        )
+        for labels in [{"client": client, "server": server, "k8s_namespace_name": place}]
+    ]
+
+
+def istio_with_the_world(ns):
+    def leaving(service, namespace):
+        place = {"destination_workload_namespace": "unknown"}
+        place |= {"destination_service_name": service, "destination_service_namespace": namespace}
+        return _istio(ns, "istio_requests_total", 900, "source", "api", "unknown", **place)
+
+    return [*istio_requests(ns), leaving("PassthroughCluster", "unknown"), leaving("pay.test", ns)]
 
 
 def stopped(ns):
@@ -185,7 +238,7 @@ def with_outsiders(ns):
     return [
         _istio(ns, calls, 100, "source", "gateway", "web", source_workload_namespace="edge"),
         _istio(ns, calls, 30, "source", "web", "api"),
-        _istio(ns, calls, 50, "source", "web", 'gone"}'),
+        _istio(ns, calls, 20, "source", "web", 'gone"}'),
         _istio("edge", calls, 999, "source", "gateway", "secret"),
     ]
 
@@ -207,6 +260,7 @@ def goldpinger():
 
 CASES = {
     "istio-requests": ("Istio", "Requests", istio_requests),
+    "istio-with-the-world": ("Istio", "Requests", istio_with_the_world),
     "istio-moved-pod": ("Istio", "Requests", istio_moved_pod),
     "istio-bytes": ("Istio", "Bytes", istio_bytes),
     "istio-ambient": ("Istio", "Bytes", istio_ambient),
@@ -215,6 +269,11 @@ CASES = {
     "hubble-together": ("Hubble", "Requests", lambda ns: _hubble(ns, 0)),
     "hubble-mixed": ("Hubble", "Requests", lambda ns: _hubble(ns, 0.5)),
     "hubble-apart": ("Hubble", "Requests", lambda ns: _hubble(ns, 1)),
+    "hubble-by-address": (
+        "Hubble",
+        "Requests",
+        lambda ns: _hubble_by_workload(ns, ("client", "server"), addresses=True),
+    ),
     "beyla-together": (
         "Beyla",
         "Bytes",
@@ -223,9 +282,17 @@ CASES = {
     "obi-apart": ("Beyla", "Bytes", lambda ns: _beyla(ns, "obi_network_flow_bytes_total", "n2")),
     "caretta": ("Caretta", "Bytes", caretta),
     "service-graph": ("ServiceGraph", "Requests", service_graph),
+    "tempo": ("ServiceGraph", "Requests", tempo_without_prefixes),
 }
 OTHER_CASES = {
     "no-nodes": beyla_without_node_labels,
     "stopped": stopped,
+    "hubble-nameless": lambda ns: _hubble_by_workload(ns, ("client", "server"), addresses=False),
+    "hubble-servers": lambda ns: _hubble_by_workload(ns, ("server",), addresses=False),
+    "hubble-short": hubble_short_workloads,
+    "linkerd-nameless": lambda ns: [
+        *linkerd_requests(ns),
+        counter("request_total", 140, direction="outbound", dst_namespace=ns, dst_deployment="api"),
+    ],
     "outsiders": with_outsiders,
 }

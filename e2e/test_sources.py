@@ -7,6 +7,7 @@ import json
 import socket
 import subprocess
 import threading
+from urllib.parse import parse_qs
 
 import pytest
 import yaml
@@ -61,6 +62,7 @@ def test_every_source_gives_the_same_weights_wherever_the_pods_are(url, case):
     result = fgpga("discover", "--prometheus", url, "-n", case, "--preset", preset, "--unit", unit)
     assert flows_of(result) == pytest.approx({("web", "api"): 100, ("api", "db"): 40}, rel=0.01)
     assert ("stripe" in result.stderr) == (case == "service-graph")
+    assert "% of the traffic" not in result.stderr
 
 
 def test_discover_finds_the_source_by_itself_and_needs_no_cluster(url, monkeypatch, tmp_path):
@@ -109,7 +111,35 @@ def test_peers_outside_the_graph_pull_on_it_and_other_tenants_traffic_stays_unse
 
     assert plan["placement"] == {name: {"n3": 1} for name in ("api", "web", "gateway.edge")}
     assert plan["pinned"] == {"gateway.edge": "it is outside the graph"}
-    assert plan["conditions"][-1]["message"].endswith('match no workload: outsiders/gone"}.')
+    assert plan["conditions"][-1]["message"] == (
+        "2 flows are measured. About 13% of the traffic matches no workload. "
+        'These match no workload: outsiders/gone"}.'
+    )
+
+
+@pytest.mark.parametrize(
+    ("namespace", "preset", "percent", "advice"),
+    [
+        ("hubble-nameless", "Hubble", 95, "source_pod"),
+        ("hubble-servers", "Hubble", 95, "source_pod"),
+        ("hubble-short", "Hubble", 75, "source_pod"),
+        ("linkerd-nameless", "Linkerd", 50, "the scrape"),
+    ],
+)
+def test_ends_without_a_name_make_the_traffic_partial(url, namespace, preset, percent, advice):
+    share = f"{percent}% of the traffic matches no workload"
+    draft = fgpga("discover", "--prometheus", url, "-n", namespace, "--preset", preset)
+    assert share in draft.stderr
+    assert f"# Partial: {share}" in draft.stdout
+
+    pods = pod("web", "n1"), pod("api", "n2")
+    objects = node("n1"), node("n2"), *WORKLOADS, *pods, graph(trafficSource={"preset": preset})
+    result = fgpga("plan", "--prometheus", url, "-n", namespace, "-ojson", objects=objects)
+    (plan,) = json.loads(result.stdout)["graphs"]
+    (current,) = (c for c in plan["conditions"] if c["type"] == "TrafficCurrent")
+    assert (current["status"], current["reason"], plan["moves"]) == ("False", "PartialTraffic", [])
+    assert share in current["message"]
+    assert advice in current["message"]
 
 
 @pytest.mark.parametrize(("guessed", "cost"), [(False, 1.0), (True, 1.4)])
@@ -154,18 +184,18 @@ def test_basic_and_tls_credentials(tmp_path):
 
 
 @contextlib.contextmanager
-def gateway(reply):
+def gateway(reply, status=lambda _: 200):
     """What only Thanos, Mimir or a proxy would send, and Prometheus cannot be made to."""
     seen = []
 
     class Handler(http.server.BaseHTTPRequestHandler):
         def do_POST(self):
             seen.append(self.headers)
-            self.rfile.read(int(self.headers["Content-Length"]))
-            self.send_response(200)
+            form = parse_qs(self.rfile.read(int(self.headers["Content-Length"])).decode())
+            self.send_response(status(form))
             self.end_headers()
             with contextlib.suppress(OSError):
-                self.wfile.write(reply)
+                self.wfile.write(reply(form) if callable(reply) else reply)
 
     with http.server.HTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever).start()
@@ -191,6 +221,32 @@ def test_a_token_and_tenant_are_sent_and_a_doubtful_reply_is_not_used(tmp_path, 
     with gateway(reply) as (url, seen):
         assert message in fgpga("discover", "--prometheus", url, *options).stderr
     assert (seen[0]["Authorization"], seen[0]["X-Scope-OrgID"]) == ("Bearer t0ken", "team-a")
+
+
+def test_a_server_that_refuses_unknown_parameters_is_asked_without_them_from_then_on():
+    def reply(form):
+        if unknown := form.keys() - {"query"}:
+            error = {"code": 400, "status": "INVALID_ARGUMENT", "message": f"unknown: {unknown}"}
+            return json.dumps({"error": error}).encode()
+        data = {"resultType": "vector", "result": [{"metric": {}, "value": [0, "3"]}]}
+        return json.dumps({"status": "success", "data": data}).encode()
+
+    with gateway(reply, lambda form: 400 if len(form) > 1 else 200) as (url, seen):
+        client = prometheus.Prometheus(url)
+        assert [asyncio.run(client.query("up"))[0].value for _ in range(2)] == [3, 3]
+    assert len(seen) == 3
+
+
+@pytest.mark.parametrize(
+    ("status", "reply", "message"),
+    [
+        (403, b"", "linkerd-viz"),
+        (429, b'{"error": {"status": "RESOURCE_EXHAUSTED"}}', "query: RESOURCE_EXHAUSTED"),
+    ],
+)
+def test_a_refusal_names_its_cause(status, reply, message):
+    with gateway(reply, lambda _: status) as (url, _):
+        assert message in fgpga("discover", "--prometheus", url).stderr
 
 
 def test_a_prometheus_that_never_answers_is_given_up():

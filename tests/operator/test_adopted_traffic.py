@@ -22,8 +22,9 @@ class Meter:
         self.snapshot = snapshot_of(*map(workload, ("web", "db", "cache")), spec)
         (self.graph,) = self.snapshot.graphs.values()
 
-    def read(self, minutes=1, recent=None, **rates):
+    def read(self, minutes=1, recent=None, lost=0.0, names=(), **rates):
         reading = Reading(self.graph.spec.traffic_basis, edges(rates), edges(recent or rates))
+        reading = reading._replace(unmatched=tuple(names), unmatched_share=lost)
         later = self.snapshot.taken_at + timedelta(minutes=minutes)
         self.snapshot = replace(self.snapshot, taken_at=later, readings={self.graph.key: reading})
         self.graph = with_reading(self.snapshot, self.graph)
@@ -37,6 +38,28 @@ def test_noise_changes_nothing_in_status():
     for _ in range(200):
         meter.read(db=rng.uniform(90, 110), cache=rng.uniform(45, 55))
     assert meter.graph.status == first
+
+
+def test_noise_in_what_is_unmatched_changes_nothing_in_status_even_at_the_limit():
+    meter, rng, names = Meter(), random.Random(0), [f"job-{k}" for k in range(30)]
+    meter.read(db=100, lost=0.24, names=names)
+    first = meter.graph.status
+    assert (first.traffic.state, first.traffic.unmatched_percent) == ("Measured", 24)
+    for _ in range(200):
+        meter.read(db=100, lost=rng.uniform(0.2, 0.28), names=rng.sample(names, 30))
+        assert meter.graph.status == first
+
+
+def test_much_unmatched_traffic_is_partial_for_as_long_as_it_lasts():
+    meter = Meter()
+    meter.read(db=60, cache=40)
+    for _ in range(3):
+        assert meter.read(minutes=600, db=90, lost=0.4) == (
+            "PartialTraffic",
+            {"db": 60, "cache": 40},
+        )
+    assert meter.read(db=60, cache=40)[0] == "Measured"
+    assert meter.graph.measured.unmatched_percent == 0
 
 
 def test_a_slow_decline_into_the_night_keeps_the_days_weights_but_not_for_ever():

@@ -189,6 +189,8 @@ class MeasuredTraffic(StatusModel):
     """The last good traffic."""
     unmatched: tuple[str, ...] = ()
     """The busiest names in the source that match no workload."""
+    unmatched_percent: int | None = None
+    """Roughly how much of the traffic within the cluster has an end that matches no workload."""
 
     @property
     def is_current(self) -> bool:

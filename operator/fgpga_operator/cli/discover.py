@@ -80,6 +80,7 @@ def discover(
             draft.unit = unit.value if unit else draft.unit
     except (InputError, ValueError) as error:
         fail(Exit.BAD_INPUT, str(error))
+    draft.tell_left_out(sources.workloads())
     for warning in draft.warnings:
         complain(f"warning: {warning}")
     if not draft.weights:
@@ -118,8 +119,7 @@ async def _measure(
     for name, draft.unit in tries:
         source = TrafficSource.model_validate({"preset": name, "window": window})
         reading = await read(server, source, draft.unit, directory, [draft.namespace])
-        for unmatched in reading.unmatched:
-            draft.warn(f"{unmatched} matches no workload, so its calls are left out")
+        draft.tell_unmatched(reading)
         if reading.problem is None:
             for (caller, callee), rate in reading.edges.items():
                 if rate:

@@ -15,6 +15,8 @@ from fgpga_operator.inputs.replies import read_at_most
 
 MAX_REPLY_BYTES = 32 << 20
 _LONGEST_CAUSE = 200
+# Thanos and VictoriaMetrics would otherwise answer with the part that they can reach.
+_ALL_OR_NOTHING = {"partial_response": "false", "deny_partial_response": "1"}
 
 
 class PrometheusError(Exception):
@@ -35,6 +37,10 @@ class Prometheus:
     labels: Mapping[str, str] = field(default_factory=dict)
     """What tells this cluster's series from others' in a shared store."""
     timeout: float = 20.0
+    _extras: dict[str, str] = field(
+        default_factory=_ALL_OR_NOTHING.copy, init=False, repr=False, compare=False
+    )
+    """Parameters beyond Prometheus's own, until the server refuses them."""
 
     def __post_init__(self) -> None:
         try:
@@ -50,8 +56,16 @@ class Prometheus:
 
     async def query(self, expression: str) -> list[Sample]:
         """Samples that are negative or not finite are left out. Raises PrometheusError."""
-        # Thanos and VictoriaMetrics would otherwise answer with the part that they can reach.
-        form = {"query": expression, "partial_response": "false", "deny_partial_response": "1"}
+        extras = dict(self._extras)
+        status, body = await self._post({"query": expression, **extras})
+        # Google Managed Prometheus refuses parameters that it does not know, by name.
+        if status == 400 and any(name.encode() in body for name in extras):
+            status, body = await self._post({"query": expression})
+            if status == 200:
+                self._extras.clear()
+        return parse_reply(status, body)
+
+    async def _post(self, form: Mapping[str, str]) -> tuple[int, bytes]:
         address, limit = URL(self.url), aiohttp.ClientTimeout(self.timeout)
         url = (address / "api/v1/query").with_query(address.query)
         try:
@@ -72,7 +86,7 @@ class Prometheus:
             raise PrometheusError(f"Prometheus is unreachable ({type(error).__name__})") from None
         if body is None:
             raise PrometheusError(f"Prometheus's reply is over {MAX_REPLY_BYTES >> 20} MiB")
-        return parse_reply(response.status, body)
+        return response.status, body
 
     def _file(self, name: str) -> Path | None:
         path = self.credentials and self.credentials / name
@@ -96,6 +110,8 @@ class Prometheus:
         if not authority and not certificate:
             return True
         context = ssl.create_default_context(cafile=authority)
+        # It may be the cluster's authority, which Python 3.13 can find too old.
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
         if certificate:
             context.load_cert_chain(certificate, self._file("tls.key"), password=b"")
         return context
@@ -108,7 +124,8 @@ def quoted(text: str) -> str:
 
 def parse_reply(status: int, body: bytes) -> list[Sample]:
     if status in (401, 403):
-        raise PrometheusError(f"Prometheus refused the credentials ({status})")
+        policy = "; behind a mesh, as in linkerd-viz, a policy must admit fgpga" * (status == 403)
+        raise PrometheusError(f"Prometheus refused the credentials ({status}){policy}")
     try:
         return _samples(json.loads(body))
     except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError):
@@ -116,6 +133,9 @@ def parse_reply(status: int, body: bytes) -> list[Sample]:
 
 
 def _samples(reply: Any) -> list[Sample]:
+    if isinstance(reply.get("error"), dict):  # as Google's APIs put it
+        cause = reply["error"]["status"]
+        raise PrometheusError(f"Prometheus refused the query: {cause[:_LONGEST_CAUSE]}")
     if reply["status"] != "success":
         # Other errors may quote the addresses of stores, or other tenants' series.
         cause = reply["error"] if reply["errorType"] == "bad_data" else reply["errorType"]

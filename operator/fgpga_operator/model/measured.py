@@ -12,6 +12,8 @@ from fgpga_operator.model.objects import Resources, WorkloadKey
 
 NOISE_MS = 0.02
 """Round trips that differ by no more than this count as equal, however short they are."""
+MOST_UNMATCHED_PERCENT = 25
+"""With more of its traffic matching no workload, a reading is partial."""
 
 Pair: TypeAlias = tuple[str, str]
 """Two names in sorted order."""
@@ -66,3 +68,7 @@ class Reading(NamedTuple):
     """Over the later half of the window."""
     unmatched: tuple[str, ...] = ()
     problem: tuple[Reason, str] | None = None
+    unmatched_share: float = 0.0
+    """Of the traffic within the cluster, from 0 to 1."""
+    advice: str = ""
+    """What may help if that share is large."""

@@ -6,7 +6,7 @@ from datetime import timedelta
 from fgpga_operator.api.spec import seconds
 from fgpga_operator.api.status import MeasuredFlow, MeasuredTraffic, MeasuredWorkload, Reason
 from fgpga_operator.model.graph import Graph
-from fgpga_operator.model.measured import Edges, Reading
+from fgpga_operator.model.measured import MOST_UNMATCHED_PERCENT, Edges, Reading
 from fgpga_operator.model.objects import WorkloadKey
 from fgpga_operator.model.snapshot import Snapshot
 
@@ -15,6 +15,7 @@ MOST_FLOWS = 3000
 
 _MOST_UNMATCHED = 20
 _DEAD_BAND = 0.15
+_DEAD_BAND_POINTS = 5
 _SHIFTING_SHARE = 0.1
 _MISSING_SHARE = 0.25
 _PARTIAL_FOR = timedelta(hours=1)
@@ -43,19 +44,23 @@ def _absorb(snapshot: Snapshot, graph: Graph, reading: Reading) -> MeasuredTraff
     assert graph.spec is not None and graph.spec.traffic_source is not None
     now, held = snapshot.taken_at.replace(microsecond=0), graph.measured
     kept = held or MeasuredTraffic(basis=reading.basis, state=Reason.NO_TRAFFIC, since=now)
-    unmatched = tuple(sorted(name[:320] for name in reading.unmatched[:_MOST_UNMATCHED]))
+    unmatched, percent = _steady_names(reading, kept), _steady_percent(reading, kept)
 
     def keeping(state: Reason, message: str = "") -> MeasuredTraffic:
         since = kept.since if kept.state == state else now
         update = {"state": state.value, "message": message or None, "since": since}
-        listed = {"unmatched": unmatched} if unmatched or not reading.problem else {}
-        return kept.model_copy(update=update | listed)
+        gaps = {"unmatched": unmatched, "unmatched_percent": percent}
+        is_known = unmatched or percent or not reading.problem
+        return kept.model_copy(update=update | gaps if is_known else update)
 
     def has_lasted(state: Reason, limit: timedelta) -> bool:
         return kept.state == state and now - kept.since >= limit
 
     if reading.problem:
         return keeping(*reading.problem)
+    if percent > MOST_UNMATCHED_PERCENT:
+        advice = f"; {reading.advice}" if reading.advice else ""
+        return keeping(Reason.PARTIAL_TRAFFIC, f"Too little of the traffic is known{advice}.")
     edges, old = _heaviest(reading.edges), _stored_edges(kept)
     total, old_total = sum(edges.values()), sum(old.values())
     peak = kept.peak * 0.5 ** (max(now - (kept.adopted_at or now), timedelta()) / _PEAK_HALF_LIFE)
@@ -88,6 +93,21 @@ def _absorb(snapshot: Snapshot, graph: Graph, reading: Reading) -> MeasuredTraff
         "adopted_at": now,
     }
     return keeping(Reason.MEASURED).model_copy(update=adopted)
+
+
+def _steady_names(reading: Reading, kept: MeasuredTraffic) -> tuple[str, ...]:
+    """A full list stays while it is true, though noise changes which names are the busiest."""
+    names = [name[:320] for name in reading.unmatched]
+    holds = len(kept.unmatched) == _MOST_UNMATCHED and set(kept.unmatched) <= set(names)
+    return kept.unmatched if holds else tuple(sorted(names[:_MOST_UNMATCHED]))
+
+
+def _steady_percent(reading: Reading, kept: MeasuredTraffic) -> int:
+    """Noise neither rewrites status, nor takes a graph in and out of being partial."""
+    percent, held = 100 * reading.unmatched_share, kept.unmatched_percent
+    if held and percent and abs(percent - held) < _DEAD_BAND_POINTS:
+        return held
+    return round(percent)
 
 
 def _heaviest(edges: Edges) -> Edges:

@@ -169,6 +169,8 @@ def _conditions(
 ) -> tuple[Condition, ...]:
     if traffic := graph.measured:
         told = traffic.message or f"{len(traffic.flows)} flows are measured."
+        if traffic.unmatched_percent:
+            told += f" About {traffic.unmatched_percent}% of the traffic matches no workload."
         if traffic.unmatched:
             told += f" These match no workload: {some(traffic.unmatched)}."
         verdict = Verdict(Reason(traffic.state), told)

@@ -1,7 +1,9 @@
 """A graph in the making, and its YAML."""
 
 import re
+import textwrap
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,9 +12,11 @@ import yaml
 from fgpga_operator import kinds
 from fgpga_operator.api import names
 from fgpga_operator.api.spec import KIND_PATTERN
+from fgpga_operator.model.measured import MOST_UNMATCHED_PERCENT, Reading
 from fgpga_operator.model.objects import WorkloadKey
 
 _GUESSED_WEIGHT = 1
+_MOST_NAMES = 100
 _GUESS_NOTE = (
     "# Weights marked `guessed` only say that a call exists. Replace them, or add a\n"
     "# trafficSource, whose measurements take their place.\n"
@@ -38,6 +42,32 @@ class Draft:
 
     def warn(self, message: str) -> None:
         self.warnings[message] = None
+
+    def admit(self, gap: str) -> None:
+        """What the draft lacks is also said in the file, which outlasts the terminal."""
+        self.warn(gap)
+        self.notes += textwrap.wrap(ascii(f"Partial: {gap}.")[1:-1], 98, break_on_hyphens=False)
+
+    def tell_unmatched(self, reading: Reading) -> None:
+        percent = round(100 * reading.unmatched_share)
+        share = f"{percent}% of the traffic matches no workload"
+        if percent > MOST_UNMATCHED_PERCENT:
+            tell = self.warn if reading.problem else self.admit
+            tell(f"{share}, too much to move pods by; {reading.advice}".removesuffix("; "))
+        elif percent:
+            self.warn(share)
+        for name in reading.unmatched:
+            self.warn(f"{name} matches no workload, so its calls are left out")
+
+    def tell_left_out(self, workloads: Collection[WorkloadKey]) -> None:
+        joined = {key for edge in self.weights if edge[0] != edge[1] for key in edge}
+        alone = sorted(key.name for key in workloads if self._spelt_validly(key) not in joined)
+        if alone and self.weights:
+            verb = "is" if len(alone) == 1 else "are"
+            self.admit(
+                f"{len(alone)} of {len(workloads)} workloads {verb} in no flow, so a plan covers "
+                f"only part of the application: {listed(alone)}"
+            )
 
     def render(self, name: str, states_namespace: bool) -> str:
         keys = sorted({key for edge in self.weights for key in edge})
@@ -91,6 +121,11 @@ class Draft:
         if name != key.name:
             self.warn(f"{key.name[:80]!r} is no workload's name, and is written as {name}")
         return key._replace(name=name)
+
+
+def listed(names: Collection[str]) -> str:
+    more = len(names) - _MOST_NAMES
+    return ", ".join(sorted(names)[:_MOST_NAMES]) + (f" and {more} more" if more > 0 else "")
 
 
 class _Dumper(yaml.SafeDumper):

@@ -83,6 +83,14 @@ class Sources:
         home = self.namespace or "default"
         return Directory(self.snapshot(), [home]) if self._templates else UncheckedNames(home)
 
+    def workloads(self) -> list[WorkloadKey]:
+        """Those of the namespace that run pods."""
+        known, home = self.snapshot().workloads, self.namespace or "default"
+        lenders = {workload.template_from for workload in known.values()}
+        return [
+            k for k, w in known.items() if k.namespace == home and w.replicas and k not in lenders
+        ]
+
     def read_files(self, paths: Sequence[str]) -> None:
         """Raises InputError."""
         found = []

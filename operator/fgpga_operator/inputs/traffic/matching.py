@@ -1,7 +1,7 @@
 """Matches a source's names with workloads, and adds up its rows."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import cache
 from typing import TypeAlias
 
@@ -36,11 +36,19 @@ class Directory:
         places = [end.namespace] if end.namespace else self._homes
         matches = (self._in(namespace, end) for namespace in places)
         found: dict[WorkloadKey, int] = next(filter(None, matches), {})
-        name, _, namespace = end.name.removesuffix(".svc.cluster.local").partition(".")
+        name, _, namespace = end.name.partition(".svc")[0].partition(".")
         if not found and not end.namespace and namespace:
             found = self._in(namespace, End(namespace, name, service=name, app=name))
         total = sum(found.values())
         return {key: size / total if total else 1 / len(found) for key, size in found.items()}
+
+    def is_foreign(self, end: End) -> bool:
+        """Whether an end that was not found is known to be something other than a home's pod."""
+        if not end.namespace and any(self._in(namespace, end) for namespace in self._known):
+            return True
+        places = [end.namespace] if end.namespace else self._homes
+        services = (s for namespace in places for s in self._snapshot.services.get(namespace, ()))
+        return any(service.name == end.service and not service.selector for service in services)
 
     def _in(self, namespace: str, end: End) -> dict[WorkloadKey, int]:
         known = self._known.get(namespace, {})
@@ -71,6 +79,24 @@ class UncheckedNames:
         key = WorkloadKey(end.kind or kinds.DEFAULT, end.namespace or self._namespace, name)
         return {key: 1.0} if name else {}
 
+    def is_foreign(self, end: End) -> bool:
+        return False
+
+
+def rows_touching(
+    homes: Collection[str], rows: Iterable[Row], directory: Directory | UncheckedNames
+) -> Iterator[Row]:
+    """An end gets its row's namespace, unless only the other end is known there."""
+    for row in rows:
+        ends = [row.caller, row.callee]
+        if row.namespace:
+            there = [end._replace(namespace=row.namespace) for end in ends]
+            known = [bool(directory.find(end)) for end in there]
+            ends = [there[k] if known[k] or not any(known) else ends[k] for k in (0, 1)]
+        places = {place.namespace for end in ends for place in (end, *directory.find(end))}
+        if not places.isdisjoint(homes):
+            yield row._replace(caller=ends[0], callee=ends[1])
+
 
 def add_up(
     rows: Iterable[Row], directory: Directory | UncheckedNames, homes: Collection[str]
@@ -80,12 +106,9 @@ def add_up(
     witnessed = defaultdict(lambda: defaultdict(float))
     unmatched: dict[str, float] = defaultdict(float)
     requests: dict[tuple[WorkloadKey, WorkloadKey], float] = defaultdict(float)
-    for row in sorted(rows, key=lambda row: row.role != "direction"):
+    for row in sorted(rows_touching(homes, rows, directory), key=lambda r: r.role != "direction"):
         ends = row.caller, row.callee
         callers, callees = map(directory.find, ends)
-        places = {key.namespace for key in (*callers, *callees)} | {e.namespace for e in ends}
-        if places.isdisjoint(homes):
-            continue
         for end, found in zip(ends, (callers, callees), strict=True):
             if end.name and not found:
                 unmatched["/".join(filter(None, (end.namespace, end.name)))] += row.rate

@@ -6,6 +6,7 @@ from collections.abc import Collection
 from fgpga_operator.api.spec import TrafficSource, seconds
 from fgpga_operator.api.status import Reason
 from fgpga_operator.inputs.prometheus import Prometheus, PrometheusError
+from fgpga_operator.inputs.traffic.coverage import unmatched_share
 from fgpga_operator.inputs.traffic.matching import Directory, UncheckedNames, add_up
 from fgpga_operator.inputs.traffic.presets import PRESETS, custom
 from fgpga_operator.inputs.traffic.queries import Asker
@@ -50,10 +51,13 @@ async def read(
     try:
         rows, selectors = await rows_over(seconds(source.window))
         edges, unmatched = await asyncio.to_thread(add_up, rows, directory, homes)
+        share = await asyncio.to_thread(unmatched_share, rows, edges, directory, homes)
+        advice = PRESETS[source.preset].if_unmatched if source.preset else "check the label mapping"
+        gaps = Reading(unmatched=tuple(unmatched), unmatched_share=share, advice=advice)
         if not any(edges.values()):
-            hint = PRESETS[source.preset].if_empty if source.preset else "check the label mapping"
+            hint = PRESETS[source.preset].if_empty if source.preset and not share else advice
             message = f"No traffic between known workloads was found; {hint}."
-            return Reading(unmatched=tuple(unmatched), problem=(Reason.NO_TRAFFIC, message))
+            return gaps._replace(problem=(Reason.NO_TRAFFIC, message))
         # A rate over the window lingers long after scraping has stopped.
         alive = " or ".join(f"count({selector})" for selector in selectors)
         if alive and not await prometheus.query(alive):
@@ -63,4 +67,4 @@ async def read(
     except PrometheusError as error:
         return Reading(problem=(Reason.PROMETHEUS_FAILED, f"The query failed: {error}."))
     recent, _ = await asyncio.to_thread(add_up, rows, directory, homes)
-    return Reading("", edges, recent, tuple(unmatched))
+    return gaps._replace(edges=edges, recent=recent)

@@ -12,6 +12,8 @@ class End(NamedTuple):
     pod: str = ""
     service: str = ""
     app: str = ""
+    is_pod: bool = False
+    """It is thought to be in the cluster, even if its namespace is not given."""
 
     @property
     def name(self) -> str:
@@ -28,3 +30,5 @@ class Row(NamedTuple):
     """Different witnesses saw the same traffic, so only the largest figure counts."""
     role: Literal["directed", "undirected", "direction"] = "directed"
     """A row that only gives the direction of undirected ones carries no traffic."""
+    namespace: str = ""
+    """Of one of the ends, where the source does not say which."""
