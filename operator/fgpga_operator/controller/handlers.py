@@ -6,6 +6,7 @@ There are no create, update or timer handlers, so Kopf adds no annotation or fin
 import asyncio
 import itertools
 import logging
+import ssl
 from collections.abc import Awaitable, Callable
 from datetime import UTC, datetime, timedelta
 from typing import Any
@@ -23,6 +24,14 @@ _log = logging.getLogger(__name__)
 _LOGIN_LASTS = timedelta(minutes=10)
 _MISSES_OF_A_DEAD_WATCH = 3
 _CRD_ATTEMPTS = 30
+
+
+class _Connection(kopf.ConnectionInfo):
+    def as_ssl_context(self) -> ssl.SSLContext:
+        """Accepts the authorities that our own client does; see `load_credentials`."""
+        context = super().as_ssl_context()
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+        return context
 
 
 class Handlers:
@@ -74,7 +83,7 @@ class Handlers:
         await self._api.renew_credentials()
         configuration = self._api.configuration
         header = await configuration.get_api_key_with_prefix("BearerToken")
-        return kopf.ConnectionInfo(
+        return _Connection(
             server=configuration.host,
             ca_path=configuration.ssl_ca_cert,
             insecure=not configuration.verify_ssl,
