@@ -23,6 +23,15 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY_BYTES = "fgpga.windows-1252"
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "backslashreplace"), error.end
+
+
+codecs.register_error(_STRAY_BYTES, _as_windows_1252)
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
@@ -64,7 +73,7 @@ def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _decoded(source: Any) -> Iterator[str]:
-    """Unpacks gzip and honours a byte-order mark."""
+    """Unpacks gzip and honours a byte-order mark. What is not UTF-8 is read as Windows-1252."""
     buffered = source if hasattr(source, "peek") else io.BufferedReader(source)
     is_packed = buffered.peek(2).startswith(b"\x1f\x8b")
     file = cast(io.BufferedIOBase, gzip.GzipFile(fileobj=buffered) if is_packed else buffered)
@@ -72,7 +81,9 @@ def _decoded(source: Any) -> Iterator[str]:
     try:
         raw = file.read(_CHUNK_BYTES)
         marked = (name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark))
-        decoder = codecs.getincrementaldecoder(next(marked, "utf-8-sig"))()
+        wide = next(marked, None)
+        errors = "strict" if wide else _STRAY_BYTES
+        decoder = codecs.getincrementaldecoder(wide or "utf-8-sig")(errors)
         while raw:
             following = file.read(_CHUNK_BYTES)
             text = decoder.decode(raw, final=not following)

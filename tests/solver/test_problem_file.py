@@ -22,6 +22,7 @@ TEXT = json.dumps(GOOD, indent=1, ensure_ascii=False)
         gzip.compress(TEXT.encode()),
         codecs.BOM_UTF8 + TEXT.replace("\n", "\r\n").encode(),
         TEXT.encode("utf-16"),
+        TEXT.encode("cp1252"),
         TEXT.replace(": 7", ': "7.0"').encode(),
         codecs.BOM_UTF16_BE + TEXT.encode("utf-16-be"),
     ],
@@ -36,7 +37,7 @@ def test_files_as_people_save_them(tmp_path, raw):
     ("raw", "message"),
     [
         (b"", "is not JSON"),
-        (TEXT.encode("cp1252"), "save the file as UTF-8"),
+        (TEXT.encode("utf-16")[:-1], "save the file as UTF-8"),
         (gzip.compress(TEXT.encode())[:-9], "damaged gzip"),
         (b"[" * 100_000, "nested too deeply"),
         (b'{"flows": [], "flows": []}', "duplicate key 'flows'"),

@@ -1,5 +1,6 @@
 """The commands, and what they have in common."""
 
+import io
 import logging
 import os
 import sys
@@ -42,6 +43,9 @@ def _root(
 
 
 def run() -> None:
+    # A name that the locale cannot spell is escaped, as Python does on standard error.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except BrokenPipeError:

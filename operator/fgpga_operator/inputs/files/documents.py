@@ -1,19 +1,18 @@
 """Parses YAML or JSON text into documents."""
 
 import itertools
-import json
 import re
 from collections.abc import Iterator
 from typing import Any
 
 import yaml
 
-from fgpga.text import MAX_TEXT_MIB, at_most, parse_json, read_chunks
-from fgpga_operator.inputs.files.json_lists import stream_items
+from fgpga.text import MAX_TEXT_MIB, at_most, read_chunks
+from fgpga_operator.inputs.files.json_lists import leading_values, stream_items
 
 _MAX_LIST_MIB = 8192
 _CHUNKS_READ_WHOLE = 4
-_JSON_LIST = re.compile(r'\s*\{.{0,2000}?"items"\s*:\s*\[', re.DOTALL)
+_JSON_LIST = re.compile(r'\s*\{\s*(?=").*?"items"\s*:\s*\[', re.DOTALL)
 _MAX_DEPTH = 100
 _MAX_ALIASED_VALUES = 1_000_000
 _MAX_YAML_VALUES = 10_000_000
@@ -26,8 +25,9 @@ class _Loader(_SafeLoader):  # type: ignore[misc]
         for key, _ in node.value:
             if isinstance(key, yaml.ScalarNode) and key.value != "<<":
                 if key.value in seen:
+                    hint = " (is a --- missing?)" if key.value in ("apiVersion", "kind") else ""
                     raise yaml.MarkedYAMLError(
-                        problem=f"duplicate key {key.value!r}", problem_mark=key.start_mark
+                        problem=f"duplicate key {key.value!r}{hint}", problem_mark=key.start_mark
                     )
                 seen.add(key.value)
         return super().construct_mapping(node, deep)
@@ -56,17 +56,20 @@ def documents_in(path: str) -> Iterator[Any]:
     start = list(itertools.islice(chunks, _CHUNKS_READ_WHOLE))
     everything = itertools.chain(start, chunks)
     if len(start) == _CHUNKS_READ_WHOLE and _JSON_LIST.match(start[0]):
-        return stream_items(at_most(everything, _MAX_LIST_MIB))
+        return stream_items(at_most(everything, _MAX_LIST_MIB), parse_documents)
     return iter(parse_documents("".join(at_most(everything, MAX_TEXT_MIB))))
 
 
 def parse_documents(text: str) -> list[Any]:
     """Raises ValueError with the line and the cause."""
-    if text.lstrip().startswith(("{", "[")):
-        try:
-            return [parse_json(text)]
-        except json.JSONDecodeError:
-            pass  # YAML's flow style starts the same way
+    values, end = leading_values(text)
+    # The blank lines keep the line numbers of errors right.
+    return (
+        values + _parse_yaml("\n" * text.count("\n", 0, end) + text[end:]) if text[end:] else values
+    )
+
+
+def _parse_yaml(text: str) -> list[Any]:
     try:
         _refuse_bombs(text)
         return [document for document in yaml.load_all(text, _Loader) if document is not None]

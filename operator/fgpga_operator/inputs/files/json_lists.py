@@ -1,37 +1,65 @@
-"""Reads a JSON list one item at a time, so that a large cluster's dump fits in memory."""
+"""Reads JSON values that follow one another, as several commands leave them in one pipe."""
 
+import itertools
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
-from fgpga.text import unique_keys
+from fgpga.text import MAX_TEXT_MIB, at_most, unique_keys
 
 _MAX_ITEM_CHARACTERS = 16 << 20
-_SPACE = re.compile(r"\s*")
+# Files that were joined bring their byte-order marks along.
+_SPACE = re.compile(r"[\s\ufeff]*")
 _DECODER = json.JSONDecoder(object_pairs_hook=unique_keys)
 
 
-def stream_items(chunks: Iterator[str]) -> Iterator[dict[str, Any]]:
-    """Yields lists of one item each. Raises ValueError."""
-    reader, kind = _Reader(chunks), "List"
-    reader.expect("{")
-    while True:
-        key = reader.value()
+def leading_values(text: str) -> tuple[list[Any], int]:
+    """The objects and arrays that the text starts with, and where the rest begins."""
+    values: list[Any] = []
+    end = 0
+    while text.startswith(("{", "["), start := _after_space(text, end)):
+        try:
+            value, end = _DECODER.raw_decode(text, start)
+        except json.JSONDecodeError:
+            break  # YAML's flow style starts the same way
+        except RecursionError:
+            raise ValueError("is nested too deeply") from None
+        values.append(value)
+    return values, len(text) if start == len(text) else end
+
+
+def stream_items(chunks: Iterator[str], parse_rest: Callable[[str], list[Any]]) -> Iterator[Any]:
+    """Yields lists of one item each, so that a large cluster's dump fits in memory.
+
+    `parse_rest` is given what follows the last JSON object. Raises ValueError.
+    """
+    reader = _Reader(chunks)
+    while reader.peek() == "{":
+        yield from _object(reader)
+    try:
+        yield from parse_rest(reader.rest())
+    except ValueError as error:
+        raise ValueError(f"after the JSON: {error}") from None
+
+
+def _object(reader: "_Reader") -> Iterator[dict[str, Any]]:
+    fields: dict[str, Any] = {}
+    for _ in reader.members("{}"):
+        if not isinstance(key := reader.value(), str):
+            raise ValueError("not valid JSON: a key is no string")
         reader.expect(":")
-        if key != "items":
-            value = reader.value()
-            kind = value if key == "kind" else kind
+        if key == "items" and reader.peek() == "[":
+            fields[key] = []
+            for _ in reader.members("[]"):
+                yield {"kind": fields.get("kind", "List"), "items": [reader.value()]}
         else:
-            reader.expect("[")
-            has_more = reader.peek() != "]" or not reader.expect("]")
-            while has_more:
-                yield {"kind": kind, "items": [reader.value()]}
-                has_more = reader.expect(",]") == ","
-        if reader.expect(",}") == "}":
-            break
-    if reader.peek():
-        raise ValueError("not valid JSON: there is more after the list")
+            fields[key] = reader.value()
+    yield fields
+
+
+def _after_space(text: str, start: int) -> int:
+    return _SPACE.match(text, start).end()  # type: ignore[union-attr]
 
 
 class _Reader:
@@ -41,7 +69,7 @@ class _Reader:
     def peek(self) -> str:
         """The next character that is no space, or nothing at the end."""
         while True:
-            self._at = _SPACE.match(self._text, self._at).end()  # type: ignore[union-attr]
+            self._at = _after_space(self._text, self._at)
             if self._at < len(self._text) or not self._read_on():
                 return self._text[self._at : self._at + 1]
 
@@ -53,6 +81,19 @@ class _Reader:
             )
         self._at += 1
         return found
+
+    def members(self, brackets: str) -> Iterator[None]:
+        """Stops before each member, for the caller to read it."""
+        opening, closing = brackets[0], brackets[1]
+        self.expect(opening)
+        has_more = self.peek() != closing or not self.expect(closing)
+        while has_more:
+            yield
+            has_more = self.expect(f",{closing}") == ","
+
+    def rest(self) -> str:
+        chunks = itertools.chain([self._text[self._at :]], self._chunks)
+        return "".join(at_most(chunks, MAX_TEXT_MIB))
 
     def value(self) -> Any:
         self.peek()

@@ -155,7 +155,7 @@ def _is_read(kind: str, body: dict[str, Any]) -> bool:
 
 def _warn_of_slips(kind: str, body: dict[str, Any], where: str) -> None:
     # What has a UID came from an API server, which has checked it.
-    for slip in () if body["metadata"].get("uid") else misspellings(model_of(kind), body):
+    for slip in () if body["metadata"].get("uid") else misspellings(kind, model_of(kind), body):
         _log.warning("warning: %s: %s", where, slip)
 
 

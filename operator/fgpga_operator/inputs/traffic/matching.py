@@ -93,8 +93,8 @@ def rows_touching(
             there = [end._replace(namespace=row.namespace) for end in ends]
             known = [bool(directory.find(end)) for end in there]
             ends = [there[k] if known[k] or not any(known) else ends[k] for k in (0, 1)]
-        places = {place.namespace for end in ends for place in (end, *directory.find(end))}
-        if not places.isdisjoint(homes):
+        places = {key.namespace for end in ends for key in directory.find(end)}
+        if not places.union(end.namespace for end in ends).isdisjoint(homes):
             yield row._replace(caller=ends[0], callee=ends[1])
 
 
