@@ -31,12 +31,15 @@ class Draft:
     unit: str = "Requests"
     notes: list[str] = field(default_factory=list)
     warnings: dict[str, None] = field(default_factory=dict)
+    _joined: set[WorkloadKey] = field(default_factory=set)
 
     def add(self, caller: WorkloadKey, callee: WorkloadKey, weight: float | None = None) -> None:
         if odd := [key for key in (caller, callee) if not re.fullmatch(KIND_PATTERN, key.kind)]:
             self.warn(f"{odd[0].name} is left out: {odd[0].kind[:80]!r} is no kind of workload")
             return
         edge = self._spelt_validly(caller), self._spelt_validly(callee)
+        if caller != callee:
+            self._joined |= {caller, callee}
         known = self.weights.get(edge)
         self.weights[edge] = known if weight is None else weight + (known or 0.0)
 
@@ -46,7 +49,8 @@ class Draft:
     def admit(self, gap: str) -> None:
         """What the draft lacks is also said in the file, which outlasts the terminal."""
         self.warn(gap)
-        self.notes += textwrap.wrap(ascii(f"Partial: {gap}.")[1:-1], 98, break_on_hyphens=False)
+        note = f"Partial: {gap}.".encode("unicode_escape").decode()
+        self.notes += textwrap.wrap(note, 98, break_long_words=False, break_on_hyphens=False)
 
     def tell_unmatched(self, reading: Reading) -> None:
         percent = round(100 * reading.unmatched_share)
@@ -60,8 +64,7 @@ class Draft:
             self.warn(f"{name} matches no workload, so its calls are left out")
 
     def tell_left_out(self, workloads: Collection[WorkloadKey]) -> None:
-        joined = {key for edge in self.weights if edge[0] != edge[1] for key in edge}
-        alone = sorted(key.name for key in workloads if self._spelt_validly(key) not in joined)
+        alone = [key.name for key in workloads if key not in self._joined]
         if alone and self.weights:
             verb = "is" if len(alone) == 1 else "are"
             self.admit(

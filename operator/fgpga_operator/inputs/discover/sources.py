@@ -10,11 +10,12 @@ from pydantic import Field, ValidationError
 
 from fgpga_operator import kinds
 from fgpga_operator.api.base import KubernetesModel
-from fgpga_operator.inputs.discover.draft import Draft
+from fgpga_operator.inputs.discover.draft import Draft, listed
+from fgpga_operator.inputs.discover.lookup import list_at, text_at
 from fgpga_operator.inputs.discover.manifests import find_calls
-from fgpga_operator.inputs.files.documents import parse_documents
-from fgpga_operator.inputs.files.edge_lists import is_edge_list, parse_edge_list
-from fgpga_operator.inputs.files.manifests import expand, objects_in, reading, record_of
+from fgpga_operator.inputs.discover.unrendered import Sieve
+from fgpga_operator.inputs.files.edge_lists import EdgeList, is_edge_list, parse_edge_list
+from fgpga_operator.inputs.files.manifests import blaming, expand, reading, record_of, source_name
 from fgpga_operator.inputs.records.errors import explain
 from fgpga_operator.inputs.records.kinds import OPTIONAL_KINDS
 from fgpga_operator.inputs.traffic.matching import Directory, UncheckedNames
@@ -27,6 +28,12 @@ from fgpga_operator.model.snapshot import Record, Snapshot, assemble
 _log = logging.getLogger(__name__)
 
 _KINDS = *kinds.MOVABLE, "Service"
+_POD_SPECS = ("spec", "template", "spec"), ("spec", "jobTemplate", "spec", "template", "spec")
+
+
+def _is_knative(body: dict[str, Any]) -> bool:
+    """Its Service runs pods, and is no Service of Kubernetes."""
+    return text_at(body, "apiVersion").startswith("serving.knative.dev/")
 
 
 class _Dependency(KubernetesModel):
@@ -69,6 +76,9 @@ class Sources:
         self._edges: list[tuple[End, End, float | None]] = []
         self._stated: Counter[str] = Counter()
         self._has_edge_source = False
+        self._sieve = Sieve()
+        self._other_callers: set[str] = set()
+        self._spans_namespaces = False
         self.notes: list[str] = []
 
     @property
@@ -97,15 +107,20 @@ class Sources:
         for path in expand(paths, ".csv", ".tsv"):
             with reading(path) as text:
                 if is_edge_list(path, text):
-                    self._add_edges([edge[:3] for edge in parse_edge_list(text).edges])
+                    self._add_table(parse_edge_list(text))
                     continue
-                for kind, body in objects_in(parse_documents(text)):
+                for each in self._sieve.objects(path, text):
+                    _, kind, body = each
                     self._read_edges(kind, body)
-                    if kind in _KINDS and isinstance(record := record_of(kind, body, ""), Workload):
-                        self._stated[record.key.namespace] += 1
-                    found.append((kind, body))
-        for kind, body in found:
-            self._add_object(kind, body)
+                    if kind in kinds.MOVABLE:
+                        self._stated[text_at(body, "metadata", "namespace")] += 1
+                    if kind in (*_KINDS, "ConfigMap") and not _is_knative(body):
+                        found.append(each)
+                    elif any(list_at(body, *place, "containers") for place in _POD_SPECS):
+                        self._other_callers.add(f"{kind} {text_at(body, 'metadata', 'name')}")
+        for path, kind, body in self._sieve.one_of_each(found, self.namespace or "default"):
+            with blaming(path):
+                self._add_object(kind, body)
 
     async def read_namespace(self, api: Api, with_config_maps: bool) -> None:
         self._asked = self._asked or api.namespace
@@ -122,13 +137,24 @@ class Sources:
 
     def draft(self) -> Draft:
         """Where calls are listed, manifests only help to tell what their names mean."""
-        draft = Draft(self.namespace or "default", notes=self.notes)
+        draft = Draft(self.namespace or "default", notes=list(self.notes))
+        for advice, paths in self._sieve.skipped.items():
+            draft.warn(f"{advice}: {listed([source_name(path) for path in paths])}")
         if not self._has_edge_source:
+            if self._other_callers:
+                draft.warn(f"calls of other kinds are left out: {listed(self._other_callers)}")
             find_calls(draft, self.snapshot(), self._running_templates(draft), self._config_maps)
             if others := sorted({k.namespace for k in self._templates} - {draft.namespace}):
                 draft.warn(f"callers in {', '.join(others)} are left out; choose them with -n")
         directory = self.directory()
         for caller, callee, weight in self._edges:
+            places = {end.namespace or draft.namespace for end in (caller, callee)}
+            if self._spans_namespaces and draft.namespace not in places:
+                draft.warn(f"callers in {caller.namespace} are left out; choose them with -n")
+                continue
+            if "unknown" in (caller.name, callee.name):
+                draft.warn("calls from or to `unknown` are left out")
+                continue
             for end in caller, callee:
                 if not directory.find(end):
                     draft.warn(f"{end.name} matches no workload, so its calls are left out")
@@ -149,14 +175,11 @@ class Sources:
         return templates
 
     def _add_object(self, kind: str, body: dict[str, Any]) -> None:
-        home, metadata = self.namespace or "default", body.get("metadata")
-        if (
-            kind == "ConfigMap"
-            and isinstance(metadata, dict)
-            and isinstance(body.get("data"), dict)
-        ):
-            key = str(metadata.get("namespace") or home), str(metadata.get("name"))
-            self._config_maps[key] = {k: v for k, v in body["data"].items() if isinstance(v, str)}
+        home = self.namespace or "default"
+        if kind == "ConfigMap":
+            key = text_at(body, "metadata", "namespace") or home, text_at(body, "metadata", "name")
+            entries = body["data"].items() if isinstance(body.get("data"), dict) else ()
+            self._config_maps[key] = {str(k): v for k, v in entries if isinstance(v, str)}
         elif kind in _KINDS and (record := record_of(kind, body, home)):
             self._records.append(record)
             if isinstance(record, Workload):
@@ -179,7 +202,7 @@ class Sources:
         if reply.errors:
             raise ValueError(f"Jaeger answered with an error: {reply.errors[0].get('msg')!s:.200}")
         self._add_edges([(d.parent, d.child, d.call_count / self._lookback) for d in reply.data])
-        self.notes[:] = [f"Weights are Jaeger's call counts over {self._lookback:g} s, per second."]
+        self._note(f"Weights are Jaeger's call counts over {self._lookback:g} s, per second.")
 
     def _add_app_group(self, group: _AppGroup) -> None:
         self._has_edge_source = True
@@ -190,6 +213,21 @@ class Sources:
                 for r in (entry.workload, *(needed.workload for needed in entry.dependencies))
             )
             self._edges += [(caller, callee, None) for callee in callees]
+
+    def _add_table(self, table: EdgeList) -> None:
+        edges = table.means(is_traffic=True)
+        self._add_edges([(edge.source, edge.target, edge.weight) for edge in edges])
+        if any(edge.time for edge in table.edges):
+            self._note("Weights are means over time.")
+        if table.unknown_header:
+            _log.warning("warning: %s are taken as from, to and weight", table.unknown_header)
+        if table.has_namespaces:
+            self._spans_namespaces = True
+            self._stated.update(n.rpartition("/")[0] for e in edges for n in (e.source, e.target))
+
+    def _note(self, note: str) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
 
     def _add_edges(self, edges: Sequence[tuple[str, str, float | None]]) -> None:
         def end(text: str) -> End:

@@ -3,29 +3,15 @@
 import csv
 import io
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-_FROM = {"from", "source", "src", "caller", "client", "parent", "origin"}
-_TO = {"to", "target", "destination", "dst", "dest", "callee", "server", "child"}
-_WEIGHT = {
-    *(
-        "weight",
-        "rate",
-        "requests",
-        "rps",
-        "qps",
-        "calls",
-        "count",
-        "callcount",
-        "bytes",
-        "traffic",
-    ),
-    *("value", "ms", "milliseconds", "latency", "rtt", "seconds", "microseconds", "us", "cost"),
-}
+from fgpga_operator.inputs.files.columns import ABSENT, find_columns, is_figure
+
 _DELIMITERS = ",;\t|"
 _SUFFIXES = ".csv", ".tsv", ".csv.gz"
-_MOST_TITLE_LINES = 20
+_TOO_WIDE = "quote a decimal comma, or add a header that names from, to and weight"
 _MOST_WEIGHT = 1e15
 _EITHER_WAY = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _GROUPING = re.compile(r"(?<=[0-9])[ '\u00a0\u202f\u2019](?=[0-9]{3}\b)")
@@ -36,12 +22,39 @@ class Edge(NamedTuple):
     target: str
     weight: float | None
     line: int
+    time: str = ""
 
 
 class EdgeList(NamedTuple):
     edges: list[Edge]
     heading: str
     """Of the numbers' column, in lower case."""
+    has_namespaces: bool = False
+    """In columns of their own. Names are then namespace/name."""
+    unknown_header: str = ""
+    """Then the columns were taken in their order."""
+
+    def means(self, *, is_traffic: bool) -> list[Edge]:
+        """Of a time series, one edge for each pair. Other tables stay as they are.
+
+        Traffic's rows of one moment add up. A pair is taken to be silent at the moments that it
+        lacks, if another pair has them all: otherwise each was sampled at times of its own.
+        """
+        moments = {edge.time for edge in self.edges}
+        if not any(moments):
+            return self.edges
+        series = defaultdict(list)
+        for edge in self.edges:
+            series[edge.source, edge.target].append(edge)
+        has_grid = any({edge.time for edge in rows} == moments for rows in series.values())
+        means = []
+        for rows in series.values():
+            known = [edge for edge in rows if edge.weight is not None]
+            times = moments if has_grid else {edge.time for edge in known}
+            count = len(times if is_traffic else known)
+            mean = sum(edge.weight or 0 for edge in known) / count if known else None
+            means.append(rows[0]._replace(weight=mean))
+        return means
 
 
 def is_edge_list(path: str, text: str) -> bool:
@@ -60,21 +73,45 @@ def parse_edge_list(text: str) -> EdgeList:
     if len(used) == 2:  # then an empty column between them is a missing name
         used = list(range(used[0], used[1] + 1))
     rows = [(line, [cells[k] for k in used if k < len(cells)] or [""]) for line, cells in rows]
-    start, columns, heading = _find_header(rows)
-    body = [(line, cells) for line, cells in rows[start:] if cells[0].lower() != "total"]
-    width = len(rows[start - 1][1]) if start else 3
-    picked = []
-    for line, cells in body:
-        source, target, number = (cells[k] if 0 <= k < len(cells) else "" for k in columns)
+    at = find_columns(rows)
+    header = rows[at.first_row - 1][1] if at.first_row else []
+    width = len(header) or 3
+    edges, numbers = [], []
+    for line, cells in rows[at.first_row :]:
+        if cells[0].lower() == "total" or cells == header:
+            continue
         if any(cells[width:]):
-            raise ValueError(f"line {line}: has more than {width} columns; quote a decimal comma")
-        if not source or not target:
+            raise ValueError(f"line {line}: has more than {width} columns; {_TOO_WIDE}")
+        cell = defaultdict(str, enumerate(cells))
+        if not cell[at.source] or not cell[at.target]:
             raise ValueError(f"line {line}: expected two names, got {delimiter.join(cells)[:80]!r}")
-        picked.append((source, target, _GROUPING.sub("", number), line))
-    if not picked:
+        source = f"{cell[at.source_namespace]}/{cell[at.source]}".removeprefix("/")
+        target = f"{cell[at.target_namespace]}/{cell[at.target]}".removeprefix("/")
+        edges.append(Edge(source, target, None, line, " ".join(cell[k] for k in at.times)))
+        numbers.append((_GROUPING.sub("", cell[at.weight]), line))
+    if not edges:
         raise ValueError("holds no rows; expected from,to,weight")
-    point = _decimal_mark([(number, line) for *_, number, line in picked], delimiter)
-    return EdgeList([Edge(a, b, _number(n, point, k), k) for a, b, n, k in picked], heading)
+    _refuse_numbers_as_names(edges, has_weights=any(number for number, _ in numbers))
+    point = _decimal_mark(numbers, delimiter)
+    weights = (_number(number, point, line) for number, line in numbers)
+    return EdgeList(
+        [edge._replace(weight=weight) for edge, weight in zip(edges, weights, strict=True)],
+        header[at.weight].lower() if header and at.weight != ABSENT else "",
+        has_namespaces=at.source_namespace != ABSENT,
+        unknown_header=", ".join(header)[:200] if at.is_by_order else "",
+    )
+
+
+def _refuse_numbers_as_names(edges: Sequence[Edge], has_weights: bool) -> None:
+    """With a column of names missing, the weights or the times have slipped into its place."""
+    # Without weights, a header that was not understood looks like an edge.
+    rows = edges if has_weights else edges[1:] or edges
+    odd = [side for side in (0, 1) if all(is_figure(str(edge[side])) for edge in rows)]
+    if len(odd) == 1 or (odd and not (has_weights and rows[0].source.isdecimal())):
+        raise ValueError(
+            f"line {rows[0].line}: no workload or node is named {rows[0][odd[-1]]}; "
+            "a column of names is missing (expected from, to and weight)"
+        )
 
 
 def _best_split(text: str) -> tuple[str, list[tuple[int, list[str]]]]:
@@ -93,25 +130,6 @@ def _best_split(text: str) -> tuple[str, list[tuple[int, list[str]]]]:
     # A comma is also a decimal mark, so another delimiter wins a tie.
     best = max(splits, key=lambda d: (sum(len(cells) > 1 for _, cells in splits[d]), d != ","))
     return best, splits[best]
-
-
-def _find_header(rows: Sequence[tuple[int, list[str]]]) -> tuple[int, Sequence[int], str]:
-    """The first row of data, the three columns, and the heading of the third."""
-    for index, (line, cells) in enumerate(rows[:_MOST_TITLE_LINES]):
-        words = [set(re.split(r"[\W_]+", cell.lower())) for cell in cells]
-        if len(cells) > 2 and re.fullmatch(r"[-+0-9.,e ]+", cells[2]):
-            break
-        found = [[k for k, w in enumerate(words) if w & names] for names in (_FROM, _TO, _WEIGHT)]
-        if not (found[0] and found[1]) or found[0][0] == found[1][0]:
-            continue
-        ends = found[0][0], found[1][0]
-        others = [k for k, cell in enumerate(cells) if cell and k not in ends]
-        numbers = [k for k in found[2] if k not in ends] or others
-        if len(numbers) > 1 or len(found[0]) > 1 or len(found[1]) > 1:
-            raise ValueError(f"line {line}: several columns could be meant; keep from, to, weight")
-        column = numbers[0] if numbers else -1
-        return index + 1, (*ends, column), cells[column].lower() if numbers else ""
-    return 0, (0, 1, 2), ""
 
 
 def _decimal_mark(numbers: Sequence[tuple[str, int]], delimiter: str) -> str:

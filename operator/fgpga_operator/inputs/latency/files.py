@@ -23,9 +23,10 @@ def read_latency(path: str, nodes: Mapping[str, Node]) -> Latency:
         if is_edge_list(path, text):
             table = parse_edge_list(text)
             unit = next((_UNITS[w] for w in re.split(r"[\W_]+", table.heading) if w in _UNITS), 1)
-            if missing := next((e for e in table.edges if e.weight is None), None):
+            edges = table.means(is_traffic=False)
+            if missing := next((e for e in edges if e.weight is None), None):
                 raise ValueError(f"line {missing.line}: expected from, to and milliseconds")
-            return _between(((a, b, (ms or 0) * unit) for a, b, ms, _ in table.edges), nodes)
+            return _between(((e.source, e.target, (e.weight or 0) * unit) for e in edges), nodes)
         for kind, body in objects_in(parse_documents(text)):
             if latency := _from_object(kind, body, nodes):
                 return latency
