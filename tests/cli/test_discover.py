@@ -110,7 +110,7 @@ def test_the_draft_marks_guesses_warns_of_missing_services_and_can_be_planned(fg
         "components": [{"name": "db", "workload": {"kind": "StatefulSet"}}],
         "flows": [{"from": "web", "to": "db", "weight": 1, "guessed": True}],
     }
-    assert "guesses" in fgpga("plan", "-f", manifests, "-", stdin=result.stdout).stdout
+    assert "guessed" in fgpga("plan", "-f", manifests, "-", stdin=result.stdout).stdout
 
 
 @pytest.mark.parametrize(
