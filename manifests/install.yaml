@@ -778,6 +778,10 @@ spec:
                     items:
                       type: string
                     type: array
+                  unmatchedPercent:
+                    type: integer
+                    description: Roughly how much of the traffic within the cluster has an end that matches
+                      no workload.
                 required:
                 - basis
                 - state
