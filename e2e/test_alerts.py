@@ -32,6 +32,10 @@ ALERTS = {
         {f"fgpga_traffic_current{GRAPH}": "0x200"},
         {f"fgpga_traffic_current{GRAPH}": "1x170 0x30"},
     ),
+    "FgpgaResultNotAsExpected": (
+        {f"fgpga_measured_as_expected{GRAPH}": "0x200"},
+        {f"fgpga_measured_as_expected{GRAPH}": "1x170 0x30"},
+    ),
     "FgpgaLatencyStale": (
         {"fgpga_latency_nodes_heard_ratio": "0.5x200"},
         {"fgpga_latency_nodes_heard_ratio": "0.95x200"},

@@ -204,6 +204,45 @@ def details():
     ]
 
 
+def measured():
+    """Empty for graphs without the preset Conntrack."""
+
+    def of(metric, **labels):
+        matchers = _GRAPHS + "".join(f', {name}="{value}"' for name, value in labels.items())
+        return f"sum(max by (namespace, graph) (fgpga_measured_{metric}{{{matchers}}}))"
+
+    counted = " and on (namespace, graph) fgpga_measured_monthly_cross_zone_bill"
+
+    def planned(metric):
+        series = f'{metric}{{{_GRAPHS}, placement="planned"}}{counted}'
+        return f"sum(max by (namespace, graph) ({series}))"
+
+    def crossing(part):
+        queries = {
+            "before": of("bytes_per_second", crossing=part, period="before"),
+            "measured": of("bytes_per_second", crossing=part, period="now"),
+            "planned": planned(f"fgpga_cross_{part}_traffic"),
+        }
+        return lines(f"Measured between {part}s", "By the traffic agents.", "Bps", queries, 12)
+
+    bills = {
+        "before": of("monthly_cross_zone_bill", period="before"),
+        "measured": of("monthly_cross_zone_bill", period="now"),
+        "planned": planned("fgpga_monthly_cross_zone_bill"),
+        "saved": of("monthly_saving"),
+    }
+    loads = {
+        "{{workload}}": f"topk(5, max by (workload) (fgpga_measured_busiest_replica{{{_GRAPHS}}}))",
+        "planned": f'max(fgpga_busiest_replica{{{_GRAPHS}, placement="planned"}}{counted})',
+    }
+    return [
+        crossing("zone"),
+        crossing("node"),
+        lines("Measured bill", "A month, for traffic between zones.", "short", bills, 12),
+        lines("Measured busiest replicas", "Of an even share of bytes.", "percentunit", loads, 12),
+    ]
+
+
 def variable(name, among=""):
     return (
         dashboard.QueryVariable(name)
@@ -232,7 +271,7 @@ def build():
         .with_variable(variable("namespace"))
         .with_variable(variable("graph", '{namespace=~"$namespace"}'))
     )
-    for identifier, each in enumerate((*overview(), *details()), 1):
+    for identifier, each in enumerate((*overview(), *measured(), *details()), 1):
         board = board.with_panel(each.id(identifier))
     return JSONEncoder(sort_keys=True, indent=2).encode(board.build())
 

@@ -88,6 +88,28 @@ probe:
   tolerations:
     - operator: Exists
 
+conntrack:
+  # An agent on each node that measures traffic for `trafficSource: {preset: Conntrack}`. It runs as
+  # root on the host network, with CAP_NET_ADMIN. Read SECURITY.md first.
+  enabled: false
+  # An existing namespace that admits such pods. Empty: the chart makes one for them alone.
+  namespace: ""
+  # Sets net.netfilter.nf_conntrack_acct=1 on each node. Without that, the kernel counts no bytes.
+  turnOnAccounting: true
+  # RBAC subjects whose `fgpga discover` and `plan` may read every namespace's flows.
+  readers: []
+  # The operator reads the agents on this TCP port of each node.
+  port: 9798
+  intervalSeconds: 10
+  resources:
+    requests: {cpu: 20m, memory: 128Mi}
+    limits: {memory: 384Mi}
+  priorityClassName: ""
+  affinity: {}
+  nodeSelector: {}
+  tolerations:
+    - operator: Exists
+
 dashboard:
   # A ConfigMap for Grafana's dashboard sidecar.
   enabled: true

@@ -49,3 +49,10 @@ groups:
         annotations:
           summary: "{{ $labels.namespace }}/{{ $labels.graph }} costs half again as much as its plan."
           description: The graph's condition Ready says what holds it up.
+      - alert: FgpgaResultNotAsExpected
+        expr: max by (namespace, graph) (fgpga_measured_as_expected) == 0
+        for: 30m
+        labels: {severity: info}
+        annotations:
+          summary: "The traffic of {{ $labels.namespace }}/{{ $labels.graph }} does not flow as its plan assumes."
+          description: The graph's condition AsExpected has the figures.

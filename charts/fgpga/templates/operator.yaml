@@ -1,4 +1,5 @@
 {{- $operator := list . "operator" }}
+{{- $conntrack := include "fgpga.conntrack" . | fromYaml }}
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -47,6 +48,12 @@ spec:
             {{- if include "fgpga.runsProbe" . }}
             {{- include "fgpga.probeArgs" . | nindent 12 }}
             {{- end }}
+            {{- with $conntrack }}
+            - --conntrack-selector=app.kubernetes.io/name=fgpga,app.kubernetes.io/instance={{ $.Release.Name }},app.kubernetes.io/component=conntrack
+            - --conntrack-namespace={{ .namespace }}
+            - --conntrack-reader=system:serviceaccount:{{ $.Release.Namespace }}:{{ include "fgpga.name" $ }}-conntrack-reader
+            {{- include "fgpga.conntrackArgs" . | nindent 12 }}
+            {{- end }}
             {{- with .Values.prometheus }}
             {{- if .url }}
             - {{ printf "--prometheus=%s" .url | quote }}
@@ -89,11 +96,21 @@ spec:
           volumeMounts:
             # TLS libraries load keys only from files.
             - {name: tmp, mountPath: /tmp}
+            {{- if $conntrack }}
+            - {name: conntrack, mountPath: /var/run/fgpga/conntrack, readOnly: true}
+            {{- end }}
             {{- if .Values.prometheus.credentialsSecret }}
             - {name: prometheus, mountPath: /var/run/fgpga/prometheus, readOnly: true}
             {{- end }}
       volumes:
         - {name: tmp, emptyDir: {}}
+        {{- if $conntrack }}
+        # For the traffic agents. The API server would refuse this token.
+        - name: conntrack
+          projected:
+            sources:
+              - serviceAccountToken: {path: token, audience: fgpga.dev/conntrack, expirationSeconds: 600}
+        {{- end }}
         {{- with .Values.prometheus.credentialsSecret }}
         - {name: prometheus, secret: {secretName: {{ quote . }}}}
         {{- end }}
@@ -105,6 +122,9 @@ metadata:
   annotations:
     prometheus.io/scrape: "true"
     prometheus.io/port: {{ .Values.operator.port | quote }}
+    {{- if $conntrack }}
+    fgpga.dev/conntrack-reader: {{ include "fgpga.name" . }}-conntrack-reader
+    {{- end }}
 spec:
   selector:
     {{- include "fgpga.selectorLabels" $operator | nindent 4 }}

@@ -31,11 +31,14 @@ PRESET_UNITS = {
     "Beyla": ("Bytes",),
     "Caretta": ("Bytes",),
     "ServiceGraph": ("Requests",),
+    "Conntrack": ("Bytes",),
 }
 
 _PRESET_OR_QUERY = "needs either preset or query"
 _FLOWS_OR_SOURCE = "needs flows or trafficSource"
-_UNIT_OF_PRESET = "trafficUnit: Hubble and ServiceGraph have only Requests, Beyla and Caretta Bytes"
+_UNIT_OF_PRESET = (
+    "trafficUnit: Hubble and ServiceGraph have only Requests, Beyla, Caretta and Conntrack Bytes"
+)
 
 _DNS_LABEL = "[a-z0-9]([-a-z0-9]*[a-z0-9])?"
 _DURATION = r"^(0|([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+)$"
@@ -177,15 +180,19 @@ class LabelMapping(SpecModel):
 class TrafficSource(SpecModel):
     model_config = _with_rules({"has(self.preset) != has(self.query)": _PRESET_OR_QUERY})
 
-    preset: Literal["Istio", "Linkerd", "Hubble", "Beyla", "Caretta", "ServiceGraph"] | None = None
-    """Whose series to read from the installer's Prometheus. Beyla also reads OBI's."""
+    preset: (
+        Literal["Istio", "Linkerd", "Hubble", "Beyla", "Caretta", "ServiceGraph", "Conntrack"]
+        | None
+    ) = None
+    """Whose series to read from the installer's Prometheus. Beyla also reads OBI's. Conntrack
+    needs no Prometheus, but the chart's conntrack.enabled."""
     query: str | None = Field(None, min_length=1, max_length=4096)
     """PromQL for traffic per second, if the installer allows it. $namespace and $window are
     filled in."""
     labels: LabelMapping = LabelMapping()
     """Which of the query's labels name the two ends."""
     window: Duration = Field("30m", json_schema_extra=_lasting("1s", "168h"))
-    """The time to average over, from 1s to 168h. At least eight scrapes."""
+    """The time to average over, from 1s to 168h. At least eight scrapes, or 30s for Conntrack."""
     scope: Literal["Namespace", "Listed"] = "Namespace"
     """Namespace makes a component of every measured workload in the graph's namespace. With
     Listed, those that the spec does not name only attract the others."""
@@ -283,7 +290,7 @@ class Spec(SpecModel):
             "has(self.flows) || has(self.trafficSource)": _FLOWS_OR_SOURCE,
             "!has(self.trafficUnit) || !has(self.trafficSource) || !has(self.trafficSource.preset) "
             "|| !(self.trafficSource.preset in (self.trafficUnit == 'Bytes' "
-            "? ['Hubble', 'ServiceGraph'] : ['Beyla', 'Caretta']))": _UNIT_OF_PRESET,
+            "? ['Hubble', 'ServiceGraph'] : ['Beyla', 'Caretta', 'Conntrack']))": _UNIT_OF_PRESET,
         }
     )
 
@@ -309,7 +316,7 @@ class Spec(SpecModel):
     flows: tuple[Flow, ...] = Field((), max_length=MAX_FLOWS)
     """Who calls whom, and how much. A flow here takes the place of its measured one."""
     traffic_source: TrafficSource | None = None
-    """Measures the flows with Prometheus."""
+    """Measures the flows, with the traffic agents or with Prometheus."""
     spread: Literal["Even", "Zones", "Nodes", "None"] = "Zones"
     """Zones plans at most half of a component's replicas, rounded up, in any zone and on any node,
     as far as its allowed nodes permit. Nodes is that rule for nodes alone. Even also plans no more
@@ -353,6 +360,10 @@ class Spec(SpecModel):
     def unit(self) -> str:
         preset = self.traffic_source and self.traffic_source.preset
         return self.traffic_unit or (PRESET_UNITS[preset][0] if preset else "Requests")
+
+    @property
+    def uses_agents(self) -> bool:
+        return self.traffic_source is not None and self.traffic_source.preset == "Conntrack"
 
     @cached_property
     def traffic_basis(self) -> str:

@@ -6,6 +6,7 @@ from typing import Literal, Self
 from pydantic import AwareDatetime, Field, model_validator
 
 from fgpga_operator.api.base import ATOMIC, StatusModel
+from fgpga_operator.api.result import Result
 from fgpga_operator.api.routing import ReplicaAdvice, RoutingDetail, RoutingProgress
 
 
@@ -32,6 +33,10 @@ class Reason(StrEnum):
     NO_TRAFFIC = "NoTraffic"
     PARTIAL_TRAFFIC = "PartialTraffic"
     STALE_TRAFFIC = "StaleTraffic"
+    NO_AGENTS = "NoAgents"
+
+    NO_DISAGREEMENT = "NoDisagreement"
+    DISAGREEMENT = "Disagreement"
 
     DRY_RUN = "DryRun"
     WAITING_FOR_WORKLOADS = "WaitingForWorkloads"
@@ -59,7 +64,7 @@ class Reason(StrEnum):
 
 class Condition(StatusModel):
     type: str
-    """Ready, Planned, Applied or TrafficCurrent."""
+    """Ready, Planned, Applied, TrafficCurrent or AsExpected."""
     status: Literal["True", "False", "Unknown"]
     """Whether the condition holds."""
     reason: str
@@ -267,6 +272,8 @@ class Status(StatusModel):
     without spec.routing."""
     traffic: MeasuredTraffic | None = None
     """What the trafficSource has measured."""
+    result: Result | None = None
+    """What really crosses nodes and zones, with the preset Conntrack."""
     progress: Progress | None = None
     """How far the plan has been carried out. A restarted operator resumes from it."""
     routing_progress: RoutingProgress | None = None
@@ -276,4 +283,4 @@ class Status(StatusModel):
         json_schema_extra={"x-kubernetes-list-type": "map", "x-kubernetes-list-map-keys": ["type"]},
     )
     """Ready (nothing is left to do for this generation), Planned, Applied and, with a
-    trafficSource, TrafficCurrent."""
+    trafficSource, TrafficCurrent. AsExpected compares result.now with result.expected."""

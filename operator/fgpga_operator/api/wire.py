@@ -236,9 +236,14 @@ class ContainerStatus(KubernetesModel):
     resources: Requirements | None = None
 
 
+class PodAddress(KubernetesModel):
+    ip: str = ""
+
+
 class PodStatus(KubernetesModel):
     phase: str = ""
     pod_ip: str = Field("", alias="podIP")
+    pod_ips: tuple[PodAddress, ...] = Field((), alias="podIPs")
     nominated_node_name: str = ""
     start_time: AwareDatetime | None = None
     conditions: tuple[Condition, ...] = ()

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from fgpga_operator.cli.daemons import operator, probe
+from fgpga_operator.cli.daemons import conntrack, operator, probe
 from fgpga_operator.cli.discover import discover
 from fgpga_operator.cli.doctor import doctor
 from fgpga_operator.cli.exits import Complaints, Exit, complain
@@ -18,7 +18,8 @@ from fgpga_operator.cli.release import release
 from fgpga_operator.cli.solve import generate, solve
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for _command in plan, explain, discover, doctor, release, solve, generate, operator, probe:
+_DAEMONS = operator, probe, conntrack
+for _command in plan, explain, discover, doctor, release, solve, generate, *_DAEMONS:
     app.command()(_command)
 
 

@@ -1,8 +1,9 @@
-"""`fgpga operator` and `fgpga probe`: what the chart runs."""
+"""`fgpga operator`, `fgpga probe` and `fgpga conntrack`: what the chart runs."""
 
 import secrets
 import socket
 from functools import partial
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -18,6 +19,10 @@ Namespace = Annotated[
 ProbePort = Annotated[int, typer.Option(min=1, max=65535, help="The port of the probe agents.")]
 ProbeInterval = Annotated[
     float, typer.Option(min=0.1, metavar="SECONDS", help="How often latency is sampled.")
+]
+ConntrackPort = Annotated[int, typer.Option(min=1, max=65535, help="Of the traffic agents.")]
+ConntrackInterval = Annotated[
+    float, typer.Option(min=1, max=300, metavar="SECONDS", help="How often traffic is counted.")
 ]
 Verbose = Annotated[bool, typer.Option("--verbose", help="Log debug messages.")]
 
@@ -75,6 +80,18 @@ def operator(
     ] = None,
     max_concurrent_moves: Annotated[int, typer.Option(min=1, help="In the whole cluster.")] = 5,
     routing: Annotated[bool, typer.Option(help="Let graphs route their Services.")] = True,
+    conntrack_selector: Annotated[
+        str | None, typer.Option(help="The traffic agents' labels. The preset Conntrack needs it.")
+    ] = None,
+    conntrack_namespace: Annotated[str, typer.Option(help="Theirs.")] = "fgpga-conntrack",
+    conntrack_port: ConntrackPort = 9798,
+    conntrack_interval: ConntrackInterval = 10,
+    conntrack_token: Annotated[
+        Path, typer.Option(help="The file of the token that the agents are shown.")
+    ] = Path("/var/run/fgpga/conntrack/token"),
+    conntrack_reader: Annotated[
+        str, typer.Option(metavar="USER", help="Who may ask the operator for measured flows.")
+    ] = "",
     verbose: Verbose = False,
 ) -> None:
     """Run the operator against the current cluster."""
@@ -87,10 +104,13 @@ def operator(
     def load() -> Daemon:
         from fgpga_operator.agents.peers import AgentDirectory
         from fgpga_operator.api.names import SYSTEM_NAMESPACES
+        from fgpga_operator.controller.counting import Conntrack
         from fgpga_operator.controller.main import run_operator
         from fgpga_operator.controller.measuring import Measurements
         from fgpga_operator.controller.settings import Settings, Webhook
 
+        agents = AgentDirectory(conntrack_namespace, conntrack_selector or "", conntrack_port)
+        counting = Conntrack(agents, conntrack_interval, conntrack_token, conntrack_reader)
         measurements = Measurements(
             namespace=namespace,
             probes=AgentDirectory(namespace, probe_selector, probe_port)
@@ -103,6 +123,7 @@ def operator(
             traffic_interval=traffic_interval,
             allow_custom_queries=allow_custom_queries,
             metrics_api=metrics_api,
+            conntrack=counting if conntrack_selector else None,
         )
         settings = Settings(
             address=address,
@@ -141,3 +162,23 @@ def probe(
         return partial(run_agent, node, directory, probe_interval)
 
     run_daemon(load, address, probe_port, verbose)
+
+
+def conntrack(
+    reader: Annotated[str, typer.Option(metavar="USER", help="The one who may read the counts.")],
+    address: Address = None,
+    conntrack_port: ConntrackPort = 9798,
+    conntrack_interval: ConntrackInterval = 10,
+    accounting_switch: Annotated[
+        Path | None, typer.Option(help="A writable nf_conntrack_acct, to turn on at the start.")
+    ] = None,
+    verbose: Verbose = False,
+) -> None:
+    """Run the traffic agent of one node."""
+
+    def load() -> Daemon:
+        from fgpga_operator.agents.conntrack.agent import run_agent
+
+        return partial(run_agent, reader, conntrack_interval, accounting_switch)
+
+    run_daemon(load, address, conntrack_port, verbose)

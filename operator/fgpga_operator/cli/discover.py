@@ -36,6 +36,7 @@ def discover(
     ] = None,
     context: options.Context = None,
     _kubeconfig: options.Kubeconfig = None,
+    operator_namespace: options.OperatorNamespace = "fgpga-system",
     prometheus: options.PrometheusUrl = None,
     prometheus_credentials: options.PrometheusCredentials = None,
     prometheus_tenant: options.PrometheusTenant = "",
@@ -55,6 +56,7 @@ def discover(
     from pydantic import ValidationError
 
     from fgpga_operator.api.spec import TrafficSource, seconds
+    from fgpga_operator.cli.counted import counted_draft
     from fgpga_operator.inputs.discover.sources import Sources
     from fgpga_operator.inputs.files.manifests import InputError
     from fgpga_operator.inputs.records.errors import explain
@@ -68,13 +70,22 @@ def discover(
     except ValidationError as error:
         fail(Exit.BAD_INPUT, f"--{explain(error)}")
     sources = Sources(namespace, seconds(window or "24h"))
+    paths, wants_agents = [*(files or ()), *(more_files or ())], preset == "Conntrack"
+    if wants_agents and (paths or server or unit == "Requests"):
+        fail(Exit.BAD_INPUT, "--preset Conntrack reads Bytes from a cluster, without Prometheus")
     try:
-        if paths := [*(files or ()), *(more_files or ())]:
+        if paths:
             sources.read_files(paths)
         else:
             asyncio.run(_read_cluster(sources, context, optional=server is not None))
         if server:
             draft = asyncio.run(_measure(server, sources, preset, unit, window or "30m"))
+        elif counted := (not paths and unit != "Requests") and asyncio.run(
+            counted_draft(
+                context, operator_namespace, sources.namespace, window or "30m", wants_agents
+            )
+        ):
+            draft = counted
         else:
             draft = sources.draft()
             draft.unit = unit.value if unit else draft.unit
@@ -113,7 +124,7 @@ async def _measure(
         (name, each)
         for name, units in PRESET_UNITS.items()
         for each in units
-        if preset in (None, name) and unit in (None, each)
+        if name != "Conntrack" and preset in (None, name) and unit in (None, each)
     ]
     cause = f"{preset} has no {unit}."
     for name, draft.unit in tries:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fgpga_operator.api import names
+from fgpga_operator.cli.counted import counted_graphs
 from fgpga_operator.cli.exits import Exit, complain, fail
 from fgpga_operator.inputs.cluster import ClusterObserver
 from fgpga_operator.inputs.files.manifests import InputError, read_snapshot, source_name
@@ -94,8 +95,9 @@ async def _from_cluster(request: Request) -> Inputs:
         latency = await _operators_latency(api, request.operator_namespace)
         usage = await _usage(api, observer.snapshot())
         installation = Installation(server_version=await observer.server_version())
+        graphs, readings = await counted_graphs(api, request.operator_namespace, graphs)
     snapshot = replace(observer.snapshot(), latency=latency, usage=usage, installation=installation)
-    return Inputs(snapshot, graphs, {})
+    return Inputs(replace(snapshot, readings=readings), graphs, {})
 
 
 def _named(graphs: list[Graph], wanted: Sequence[str], where: str) -> list[Graph]:
@@ -148,9 +150,9 @@ async def _measured(inputs: Inputs, request: Request) -> Inputs:
     readings = {
         graph.key: await read_graph(prometheus, snapshot, graph, allow_custom=True)
         for graph in sourced
-        if prometheus or not graph.measured
+        if not graph.measured or (prometheus and graph.spec and not graph.spec.uses_agents)
     }
-    snapshot = replace(snapshot, readings=readings)
+    snapshot = replace(snapshot, readings={**readings, **snapshot.readings})
     graphs = {graph.key: with_reading(snapshot, graph) or graph for graph in inputs.graphs}
     snapshot = replace(snapshot, graphs={**snapshot.graphs, **graphs})
     return Inputs(snapshot, list(graphs.values()), inputs.sources)

@@ -1,7 +1,7 @@
 """The entry point. It imports nothing slow before the daemons' signal handlers are set.
 
 A container's process 1 ignores SIGTERM unless it has a handler. These handlers exit at once, which
-is safe for the probe at any time, and for the operator until it may hold the Lease. From then on
+is safe for the agents at any time, and for the operator until it may hold the Lease. From then on
 Kopf's handlers replace them, and shut the operator down in order.
 """
 
@@ -11,7 +11,7 @@ import signal
 import sys
 from typing import NoReturn
 
-_DAEMONS = ["operator"], ["probe"]
+_DAEMONS = ["operator"], ["probe"], ["conntrack"]
 
 
 def main() -> None:

@@ -33,6 +33,7 @@ class Preset(StrEnum):
     BEYLA = "Beyla"
     CARETTA = "Caretta"
     SERVICE_GRAPH = "ServiceGraph"
+    CONNTRACK = "Conntrack"
 
 
 class Unit(StrEnum):

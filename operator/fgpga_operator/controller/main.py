@@ -11,6 +11,7 @@ from typing import Any
 from fgpga.algorithms.driver import load_kernels, load_routing_kernels
 from fgpga_operator.api import names
 from fgpga_operator.controller.background import BackgroundTasks, attempt
+from fgpga_operator.controller.counting import Counting
 from fgpga_operator.controller.election import Election
 from fgpga_operator.controller.gate import Gate
 from fgpga_operator.controller.handlers import Handlers, wait_for_crd
@@ -28,6 +29,7 @@ from fgpga_operator.controller.triggers import Triggers
 from fgpga_operator.controller.webhook.roster import Roster
 from fgpga_operator.controller.writer import Writer
 from fgpga_operator.inputs.cluster import ClusterObserver
+from fgpga_operator.inputs.traffic.conntrack.remote import FLOWS_PAGE
 from fgpga_operator.inputs.watches import Watches
 from fgpga_operator.kube.client import Api, ApiError, connect
 from fgpga_operator.kube.serving import Endpoints
@@ -81,7 +83,12 @@ class Operator:
         self._routing = GraphQueue(Router(as_leader, observer, metrics).route)
         self._server_version: Version | None = None
         self._latency = LatencyReader(as_leader, observer, settings.measurements)
-        self._traffic = TrafficReader(observer, settings.measurements, self._queue.wake)
+        wanted = settings.measurements
+        self._counting = wanted.conntrack and Counting(
+            api, observer, wanted.conntrack, wanted.probes, wanted.latency_interval
+        )
+        self._traffic = TrafficReader(observer, wanted, self._queue.wake, self._counting)
+        metrics.readings = lambda: self._traffic.readings
         self._usage = UsageReader(api, observer, settings.measurements)
         queues = self._queue, self._routing, self._placer.queue, self._traffic.queue
         self._leading = Leading(
@@ -123,6 +130,9 @@ class Operator:
         self._tasks.every(lambda: _CERTIFICATE_INTERVAL, self._gate.maintain)
         self._tasks.every(lambda: self._settings.replan_interval, self._kopf.relist_graphs)
         self._tasks.every(self._replan_interval, self._replan)
+        if self._counting:
+            self._tasks.spawn("the counting of traffic", self._counting.run())
+            self._endpoints.pages[FLOWS_PAGE] = self._counting.answer
         self._tasks.spawn("the election", self._election.run(self._leading.notice))
         self._tasks.spawn("the leader's work", self._leading.run())
         _log.info("Watching ComponentGraphs")

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from fgpga_operator.agents.peers import AgentDirectory
+from fgpga_operator.controller.counting import Conntrack, Counting
 from fgpga_operator.controller.queue import GraphQueue
 from fgpga_operator.inputs.cluster import ClusterObserver
 from fgpga_operator.inputs.latency import published
@@ -46,6 +47,7 @@ class Measurements:
     traffic_interval: float
     allow_custom_queries: bool
     metrics_api: bool
+    conntrack: Conntrack | None = None
 
     @property
     def measure_latency(self) -> bool:
@@ -58,8 +60,10 @@ class TrafficReader:
         observer: ClusterObserver,
         measurements: Measurements,
         wake: Callable[[GraphKey], None],
+        counting: Counting | None = None,
     ) -> None:
         self._observer, self._measurements, self._wake = observer, measurements, wake
+        self._counting = counting
         self._turns = asyncio.Semaphore(_QUERIES_AT_ONCE)
         self.readings: dict[GraphKey, Reading] = {}
         self.queue = GraphQueue(self._read)
@@ -77,12 +81,15 @@ class TrafficReader:
             if graph is None or _basis(graph) is None:
                 self.readings = {other: r for other, r in self.readings.items() if other != key}
                 return None
-            allow_custom = measurements.allow_custom_queries
-            reading = await read_graph(measurements.prometheus, snapshot, graph, allow_custom)
+            allow_custom, pause = measurements.allow_custom_queries, measurements.traffic_interval
+            if self._counting and graph.spec and graph.spec.uses_agents:
+                reading, pause = await self._counting.read(graph)
+            else:
+                reading = await read_graph(measurements.prometheus, snapshot, graph, allow_custom)
         # A new mapping, because snapshots hold on to the old one.
         self.readings = self.readings | {key: reading}
         self._wake(key)
-        return measurements.traffic_interval
+        return pause
 
 
 class LatencyReader:

@@ -27,6 +27,7 @@ class Endpoints:
         application.router.add_get("/healthz", self._alive)
         application.router.add_get("/readyz", self._ready)
         application.router.add_get("/{page}", self._page)
+        application.router.add_post("/{page}", self._page)
         self._runner = _runner(application)
 
     async def open(self, address: str | None, port: int) -> None:

@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeAlias
 from fgpga_operator.api.routing import Routing
 from fgpga_operator.api.status import Reason
 from fgpga_operator.model.objects import Resources, WorkloadKey
+from fgpga_operator.model.outcome import Outcome
 
 NOISE_MS = 0.02
 """Round trips that differ by no more than this count as equal, however short they are."""
@@ -72,3 +73,4 @@ class Reading(NamedTuple):
     """Of the traffic within the cluster, from 0 to 1."""
     advice: str = ""
     """What may help if that share is large."""
+    outcome: Outcome | None = None

@@ -108,6 +108,9 @@ class Pod:
     """For an orphan, the workload that it was taken from."""
     node: str | None = None
     address: str = ""
+    addresses: tuple[str, ...] = ()
+    """Of both families, from the moment that it has them."""
+    host_network: bool = False
     nominated: str | None = None
     ready: bool = False
     terminating: bool = False

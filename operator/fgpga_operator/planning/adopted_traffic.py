@@ -9,6 +9,7 @@ from fgpga_operator.model.graph import Graph
 from fgpga_operator.model.measured import MOST_UNMATCHED_PERCENT, Edges, Reading
 from fgpga_operator.model.objects import WorkloadKey
 from fgpga_operator.model.snapshot import Snapshot
+from fgpga_operator.planning.measured_result import with_outcome
 
 MOST_FLOWS = 3000
 """The heaviest are kept, so that status stays within etcd's limit."""
@@ -35,9 +36,9 @@ def with_reading(snapshot: Snapshot, graph: Graph) -> Graph | None:
         traffic = _absorb(snapshot, graph, reading)
     else:
         return None
-    if traffic == graph.status.traffic:
-        return graph
-    return replace(graph, status=graph.status.model_copy(update={"traffic": traffic}))
+    if traffic != graph.status.traffic:
+        graph = replace(graph, status=graph.status.model_copy(update={"traffic": traffic}))
+    return with_outcome(snapshot, graph)
 
 
 def _absorb(snapshot: Snapshot, graph: Graph, reading: Reading) -> MeasuredTraffic:

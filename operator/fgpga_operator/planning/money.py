@@ -16,4 +16,8 @@ def bill(view: GraphView, before: Traffic | None, after: Traffic) -> Bill | None
 
 
 def monthly(view: GraphView, bytes_per_second: float) -> float:
-    return round(bytes_per_second * _GIGABYTE_MONTHS * view.spec.cross_zone_price, 2)
+    return monthly_at(view.spec.cross_zone_price, bytes_per_second)
+
+
+def monthly_at(price: float, bytes_per_second: float) -> float:
+    return round(bytes_per_second * _GIGABYTE_MONTHS * price, 2)

@@ -23,6 +23,8 @@ _WARNINGS = (
     Reason.NO_TRAFFIC,
     Reason.PARTIAL_TRAFFIC,
     Reason.STALE_TRAFFIC,
+    Reason.NO_AGENTS,
+    Reason.DISAGREEMENT,
     Reason.LOOSENED,
     Reason.MOVE_FAILED,
     Reason.WEBHOOK_UNAVAILABLE,
@@ -75,9 +77,9 @@ def _news(before: Status, after: Status) -> Iterator[Condition]:
         after.moves_left or not before.placement
     ):
         yield new["Planned"]
-    traffic, earlier = new.get("TrafficCurrent"), old.get("TrafficCurrent")
-    if traffic and traffic.status != (earlier.status if earlier else "True"):
-        yield traffic
+    for kind in "TrafficCurrent", "AsExpected":
+        if kind in new and new[kind].status != (old[kind].status if kind in old else "True"):
+            yield new[kind]
     ready, was = new["Ready"], old.get("Ready")
     changed = (
         was is None

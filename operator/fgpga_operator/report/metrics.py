@@ -1,7 +1,7 @@
 """The operator's Prometheus metrics. docs/metrics.md lists them."""
 
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
@@ -11,10 +11,12 @@ from prometheus_client.registry import Collector
 
 from fgpga_operator.api.routing import SHOWN
 from fgpga_operator.api.status import Condition, Reason, Status
+from fgpga_operator.model.measured import Reading
 from fgpga_operator.model.objects import GraphKey, Pod
 from fgpga_operator.model.snapshot import Snapshot
 from fgpga_operator.planning import links
 from fgpga_operator.planning.plan import Plan
+from fgpga_operator.report.result_metrics import result_gauges
 from fgpga_operator.report.status import rounded
 
 _GRAPH = ["namespace", "graph"]
@@ -40,6 +42,7 @@ class Metrics(Collector):
     def __init__(self) -> None:
         drop_created_series()
         self._latest: dict[GraphKey, _Latest] = {}
+        self.readings: Callable[[], Mapping[GraphKey, Reading]] = dict
         self.registry = registry = CollectorRegistry()
         registry.register(self)
         ProcessCollector(registry=registry)
@@ -163,6 +166,8 @@ class Metrics(Collector):
             yield gauge
         yield from self._latency
         yield _service_loads(plans)
+        statuses = {key: latest.status for key, latest in list(self._latest.items())}
+        yield from result_gauges(statuses, self.readings())
         labels = [*_GRAPH, "from", "to", "placement"]
         gauge = GaugeMetricFamily("fgpga_flow_cost", "Of the costliest flows.", labels=labels)
         for key, plan in plans.items():

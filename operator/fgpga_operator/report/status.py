@@ -9,6 +9,7 @@ from fgpga_operator.api.status import Condition, Progress, Reason, Status
 from fgpga_operator.model.graph import Graph
 from fgpga_operator.model.snapshot import Snapshot
 from fgpga_operator.planning import links
+from fgpga_operator.planning.measured_result import agreement, with_comparison
 from fgpga_operator.planning.plan import Plan, Verdict, some
 from fgpga_operator.report.text import percent
 
@@ -32,6 +33,7 @@ def rounded(value: float) -> float:
 def plan_status(
     snapshot: Snapshot, graph: Graph, plan: Plan, verdict: Verdict, progress: Progress
 ) -> Status:
+    graph = with_comparison(graph, plan, snapshot.taken_at)
     coverage, _ = links.coverage(snapshot)
     told = summary(plan), *forgone_notes(plan)[:1], *_risk_notes(plan), *basis_notes(snapshot, plan)
     found = Verdict(Reason.PLAN_FOUND, " ".join(told))
@@ -55,6 +57,7 @@ def plan_status(
         prefer_same_zone=plan.advice.prefer_same_zone or None,
         routing_progress=graph.status.routing_progress,
         traffic=graph.status.traffic,
+        result=graph.status.result,
         progress=_unless_blank(progress),
         conditions=_conditions(
             graph,
@@ -72,6 +75,7 @@ def failure_status(graph: Graph, failure: Verdict, now: datetime) -> Status:
         observed_generation=graph.generation,
         routing_progress=graph.status.routing_progress,
         traffic=graph.status.traffic,
+        result=graph.status.result,
         progress=_unless_blank(graph.progress.model_copy(update={"active": False, "attempts": {}})),
         conditions=_conditions(
             graph, now, Ready=(False, failure), Planned=(False, failure), Applied=(False, untouched)
@@ -175,6 +179,8 @@ def _conditions(
             told += f" These match no workload: {some(traffic.unmatched)}."
         verdict = Verdict(Reason(traffic.state), told)
         verdicts["TrafficCurrent"] = traffic.is_current, verdict
+    if compared := agreement(graph, now):
+        verdicts["AsExpected"] = compared.reason != Reason.DISAGREEMENT, compared
     since = {(c.type, c.status == "True"): c.last_transition_time for c in graph.status.conditions}
     return tuple(
         Condition(

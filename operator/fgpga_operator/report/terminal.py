@@ -16,12 +16,13 @@ from fgpga_operator.model.snapshot import Snapshot
 from fgpga_operator.planning.plan import Plan, Verdict
 from fgpga_operator.planning.pricing import Traffic
 from fgpga_operator.report.output import Preview
+from fgpga_operator.report.result_table import result_notes, result_rows
 from fgpga_operator.report.status import basis_notes, changes, forgone_notes
 from fgpga_operator.report.tables import FittedTable, new_table
 from fgpga_operator.report.text import figure, percent, printable
 
 ROUTING_COLUMNS = "Calls to", "Now", "Planned", "Busiest replica", "Why not closer"
-_NOTED = "Applied", "TrafficCurrent"
+_NOTED = "Applied", "TrafficCurrent", "AsExpected"
 
 
 def show(*renderables: RenderableType) -> None:
@@ -65,6 +66,8 @@ def _outcome(result: Preview, plan: Plan) -> Text:
 
 def _sections(snapshot: Snapshot, result: Preview, plan: Plan) -> Iterator[RenderableType]:
     yield _figures(result, plan)
+    if measured := result_rows(result.status, plan):
+        yield _measured(*measured)
     yield _nodes(snapshot, plan)
     if plan.moves:
         table = new_table("Pod to move", "From", "To")
@@ -97,7 +100,7 @@ def notes(snapshot: Snapshot, result: Preview, plan: Plan) -> list[str]:
         for why, who in grouped(plan.pinned, plan.pinned.__getitem__).items()
     ]
     found += [c.message for c in result.status.conditions if c.type in _NOTED]
-    return [*found, *basis_notes(snapshot, plan)]
+    return [*found, *result_notes(result.status.result), *basis_notes(snapshot, plan)]
 
 
 def cost_unit(spec: Spec) -> str:
@@ -132,6 +135,15 @@ def _figures(result: Preview, plan: Plan) -> Table:
             "-" if x is None else f"{x:,.2f}" for x in (plan.bill.current, plan.bill.planned)
         )
         table.add_row(f"Monthly cross-zone bill (at {spec.cross_zone_price:g} a GB)", *amounts)
+    return table
+
+
+def _measured(header: list[str], *rows: list[str]) -> Table:
+    table = new_table(*header)
+    for column in table.columns[1:]:
+        column.justify = "right"
+    for row in rows:
+        table.add_row(*row)
     return table
 
 

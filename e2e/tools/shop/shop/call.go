@@ -27,6 +27,7 @@ type replica struct {
 type caller struct {
 	client    http.Client
 	addresses sync.Map
+	meter     meter
 }
 
 func newCaller(keepAlive bool) *caller {
@@ -51,7 +52,11 @@ func (c *caller) dial(ctx context.Context, network, name string) (net.Conn, erro
 		address = found.String()
 		c.addresses.Store(name, address)
 	}
-	return new(net.Dialer).DialContext(ctx, network, address.(string))
+	conn, err := new(net.Dialer).DialContext(ctx, network, address.(string))
+	if err != nil {
+		return nil, err
+	}
+	return c.meter.watch(name, conn), nil
 }
 
 // call uses POST, because Go repeats a GET whose kept-alive connection was closed under it.

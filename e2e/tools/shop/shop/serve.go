@@ -29,6 +29,9 @@ func serve(stopping context.Context, arguments []string) error {
 	self := replica{Service: *name, Pod: os.Getenv("POD_NAME"), Node: os.Getenv("NODE_NAME")}
 	out := newCaller(*keepAlive)
 	http.HandleFunc("GET /ready", func(http.ResponseWriter, *http.Request) {})
+	http.HandleFunc("GET /bytes", func(reply http.ResponseWriter, _ *http.Request) {
+		json.NewEncoder(reply).Encode(out.meter.totals())
+	})
 	http.HandleFunc("/", func(reply http.ResponseWriter, _ *http.Request) {
 		result := answer{replica: self}
 		for _, hosts := range steps {

@@ -66,7 +66,9 @@ def routing_step(routes: Routes) -> RoutingStep:
     wanted = loads.loosened({**present, **from_shown(graph.routing_progress.wanted)})
     looser = loads.loosened({n: min(present[n], wanted[n], key=closeness) for n in present})
     if looser != present:
-        return _loosening(routes, looser, loads.overloaded(present))
+        lowered = (name for name in routes.overloads if looser.get(name) != present.get(name))
+        measured = {name: routes.overloads[name].load for name in lowered}
+        return _loosening(routes, looser, loads.overloaded(present) | measured)
     progress, writes = _recorded(routes, []), _writes(routes, wanted)
     assert graph.spec is not None
     if not writes or graph.spec.paused or reverted(routes):

@@ -12,6 +12,7 @@ from fgpga_operator.cli.checkup.finding import Finding
 from fgpga_operator.cli.checkup.needs import needs, trial_pod
 from fgpga_operator.cli.checkup.own_pods import Ailment, ailments
 from fgpga_operator.cli.checkup.schema import fields_of
+from fgpga_operator.cli.checkup.traffic_agents import agent_fault
 from fgpga_operator.inputs.latency import published
 from fgpga_operator.inputs.mirror import Mirror
 from fgpga_operator.inputs.records.surroundings import parse_version
@@ -43,6 +44,7 @@ async def examine(api: Api, home: str, namespace: str) -> AsyncIterator[tuple[st
         "moves": installation.moves,
         "latency": installation.latency,
         "routing": installation.routing,
+        "agents": installation.agents,
         "traffic": installation.traffic,
         "add-ons": installation.add_ons,
     }.items():
@@ -208,6 +210,13 @@ class _Installation:
             remedy = f"after a new install, wait a minute; otherwise {remedy}"
         return Finding("FAIL", text, remedy)
 
+    async def agents(self) -> Finding:
+        if not self._flags("conntrack-selector"):
+            return Finding("ok", "the traffic agents are off; conntrack.enabled turns them on")
+        if fault := await agent_fault(self._api, self._home, self._namespace, self._flags):
+            return Finding("FAIL", *fault)
+        return Finding("ok", "the traffic agents run, and the operator reports no blind spot")
+
     async def traffic(self) -> Finding:
         has_prometheus = bool(self._flags("prometheus"))
         measuring = [g for g in await self._graphs() if g.spec and g.spec.traffic_source]
@@ -216,6 +225,8 @@ class _Installation:
                 cause = graph.measured.message if graph.measured else "it has not been read yet"
                 remedy = "try the source with `fgpga discover --prometheus URL -n NAMESPACE`"
                 remedy = remedy if has_prometheus else "set the chart's prometheus.url"
+                if graph.spec and graph.spec.uses_agents:
+                    remedy = "docs/conntrack.md says what the traffic agents need"
                 return Finding("FAIL", f"{graph.key}: {cause}", remedy)
         return Finding("ok", f"{len(measuring)} graphs have a source, and none reports a fault")
 

@@ -44,6 +44,8 @@ def pod_record(pod: wire.Pod, namespace: str) -> Pod | None:
         controller=controller_of(metadata, namespace),
         node=spec.node_name or None,
         address=status.pod_ip if status.phase == "Running" else "",
+        addresses=tuple(filter(None, [each.ip for each in status.pod_ips] or [status.pod_ip])),
+        host_network=spec.host_network,
         nominated=status.nominated_node_name or None,
         ready=ready.status == "True" if ready else not metadata.uid,
         terminating=metadata.deletion_timestamp is not None,

@@ -20,17 +20,28 @@ async def read_graph(
     prometheus: Prometheus | None, snapshot: Snapshot, graph: Graph, allow_custom: bool
 ) -> Reading:
     assert graph.spec is not None and graph.spec.traffic_source is not None
-    source, basis, home = graph.spec.traffic_source, graph.spec.traffic_basis, graph.key.namespace
+    source, basis = graph.spec.traffic_source, graph.spec.traffic_basis
+    if graph.spec.uses_agents:
+        message = (
+            "No traffic agent is at hand: it needs a cluster with the chart's conntrack.enabled."
+        )
+        return Reading(basis, problem=(Reason.NO_AGENTS, message))
     if prometheus is None:
         message = "No Prometheus is set: use the chart's prometheus.url, or --prometheus."
         return Reading(basis, problem=(Reason.NO_PROMETHEUS, message))
     if source.query and not allow_custom:
         message = "Custom queries are off; the installer can set prometheus.allowCustomQueries."
         return Reading(basis, problem=(Reason.QUERY_NOT_ALLOWED, message))
-    named = {key.namespace for key in graph.declared}
-    homes = [home, *sorted(n for n in named - {home} if may_change(graph, n, snapshot.namespaces))]
+    homes = homes_of(snapshot, graph)
     directory = await asyncio.to_thread(Directory, snapshot, homes)
     return (await read(prometheus, source, graph.spec.unit, directory, homes))._replace(basis=basis)
+
+
+def homes_of(snapshot: Snapshot, graph: Graph) -> list[str]:
+    """The namespaces whose traffic the graph may see, its own first."""
+    others = {key.namespace for key in graph.declared} - {graph.key.namespace}
+    granted = (name for name in others if may_change(graph, name, snapshot.namespaces))
+    return [graph.key.namespace, *sorted(granted)]
 
 
 async def read(

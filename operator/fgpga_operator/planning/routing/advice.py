@@ -97,6 +97,8 @@ def _why_not_closer(
         return None
     closer = LEVELS[closeness(routing[name]) + 1]
     if closer not in view.routes.choices[name]:
+        if overload := view.routes.overloads.get(name):
+            return f"closer routing was measured to load a replica to {overload.load:.0%}"
         return view.routes.why_not_closer_than_zone(name)
     trial = {**routing, name: closer}
     if over := loads.overloaded(trial):

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from fgpga_operator.api import names
-from fgpga_operator.api.routing import ANY, LEVELS, NODE, ZONE, closeness
+from fgpga_operator.api.routing import ANY, LEVEL_OF, LEVELS, NODE, ZONE, closeness
 from fgpga_operator.api.spec import Routing as RoutingSpec
 from fgpga_operator.kinds.ownership import revision_of
 from fgpga_operator.model.graph import Graph
@@ -18,6 +18,7 @@ from fgpga_operator.model.objects import Node, Service, WorkloadKey
 from fgpga_operator.model.snapshot import Snapshot, may_change
 from fgpga_operator.planning.constraints.member import Member
 from fgpga_operator.planning.constraints.scheduling import accepts
+from fgpga_operator.planning.routing.evidence import has_outside_callers, overloads_in_force
 from fgpga_operator.planning.routing.support import Support
 
 CHOSEN = "chosen"
@@ -46,6 +47,8 @@ class Routes:
             if weight and caller != callee:
                 self.callers.setdefault(callee, set()).add(caller)
 
+        self.overloads = overloads_in_force(graph, snapshot.taken_at)
+        """As measured."""
         self.kept: dict[str, str] = {}
         """Why a member's routing is not the graph's to choose. Empty without spec.routing."""
         self.choices: dict[str, tuple[str, ...]] = {}
@@ -86,7 +89,10 @@ class Routes:
         return "Linkerd does not honour PreferSameNode" if is_meshed else None
 
     def _closest(self, member: Member) -> str:
-        return ZONE if self.why_not_closer_than_zone(member.name) else NODE
+        allowed = ZONE if self.why_not_closer_than_zone(member.name) else NODE
+        if overload := self.overloads.get(member.name):
+            return min(allowed, LEVEL_OF.get(overload.closest, ANY), key=closeness)
+        return allowed
 
     def _present(self, member: Member) -> str:
         levels = [self._setting(service)[0] for service in member.proxied_services]
@@ -131,6 +137,8 @@ class Routes:
                 yield f"its Service {service.name} does not select exactly its pods"
         if key in self._called_from_elsewhere:
             yield "another graph knows of other callers"
+        if has_outside_callers(graph, member.name):
+            yield "much of its measured traffic comes from outside the graph"
         if any(n.name in member.current or accepts(n, member.sample.rules) for n in self._zoneless):
             yield "a replica on a node without a zone would switch off every zone hint"
         if len(names.ROUTING_MANAGER + graph.key.seen_from(key.namespace)) > _LONGEST_FIELD_MANAGER:

@@ -16,6 +16,7 @@ from fgpga_operator.planning.constraints.view import GraphView
 from fgpga_operator.planning.plan import Plan
 from fgpga_operator.report.output import Preview
 from fgpga_operator.report.page.drawing import MOST_LINKS, WIDTH, Drawing
+from fgpga_operator.report.result_table import result_rows
 from fgpga_operator.report.terminal import (
     ROUTING_COLUMNS,
     cost_unit,
@@ -79,6 +80,7 @@ def _report(snapshot: Snapshot, result: Preview, solution: Solution | None) -> d
         "drawings": {"Now": before, "Planned": after},
         "number": after.number,
         "zone_of": {name: node.zone for name, node in snapshot.nodes.items()},
+        "measured": result_rows(result.status, plan),
         "routing": routing_rows(result, plan),
         "notes": [*risks(plan), *notes(snapshot, result, plan)],
         "search": solution and _convergence(solution),

@@ -1,0 +1,144 @@
+"""Traffic is measured with no mesh and no Prometheus, and so is the saving."""
+
+import json
+import time
+from collections import Counter
+
+import pytest
+import yaml
+
+from e2e.harness.cluster import NAMESPACE
+from e2e.harness.processes import wait_until
+from e2e.harness.real import chart
+from e2e.real.settings import SETTINGS
+from tests.objects import graph
+
+CALLS = {
+    "web": [["catalog", "cart", "ads"], ["checkout"]],
+    "catalog": [["db"]],
+    "cart": [["cache"]],
+    "checkout": [["cart", "pay", "ship"], ["mail"]],
+    **{name: [] for name in ("ads", "db", "cache", "pay", "ship", "mail")},
+}
+EDGES = {(caller, callee) for caller, steps in CALLS.items() for step in steps for callee in step}
+AGENTS = "fgpga-conntrack"
+AGENT_SETTINGS = (
+    "conntrack.enabled=true",
+    "conntrack.intervalSeconds=2",
+    "conntrack.readers[0].kind=User",
+    "conntrack.readers[0].name=reader",
+)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def agents(cluster):
+    chart.deploy(cluster, (*SETTINGS, *AGENT_SETTINGS))
+    yield
+    logs = cluster.folder.glob(f"logs/node-*/pods/{AGENTS}_*/*/*.log")
+    tracebacks = [text for log in logs if "Traceback" in (text := log.read_text())]
+    chart.deploy(cluster, SETTINGS)
+    assert not tracebacks, tracebacks[0]
+
+
+def discovered(app, *options, check=True):
+    command = "discover", "-n", app.namespace, "--preset=Conntrack", "--window=30s", *options
+    return app.cluster.run("fgpga", *command, check=check)
+
+
+def weights(app):
+    flows = yaml.safe_load(discovered(app).stdout)["spec"]["flows"]
+    return {(flow["from"], flow["to"]): flow["weight"] for flow in flows}
+
+
+def own_count(app):
+    totals = Counter()
+    for pod in app.pods().values():
+        counts = json.loads(app.fetch(f"http://{pod['status']['podIP']}:8080/bytes"))
+        totals.update({(pod["metadata"]["labels"]["app"], to): n for to, n in counts.items()})
+    return time.monotonic(), totals
+
+
+def condition(status, kind):
+    return next((each for each in status.get("conditions", ()) if each["type"] == kind), {})
+
+
+def kubeconfig_as(app, user):
+    config = yaml.safe_load(app.cluster.kubeconfig.read_text())
+    config["users"][0]["user"]["as"] = user
+    path = app.cluster.folder / f"pki/{user}.kubeconfig"
+    path.write_text(yaml.safe_dump(config))
+    app.kubectl("create", "rolebinding", user, "--clusterrole=view", f"--user={user}")
+    return f"--kubeconfig={path}"
+
+
+def test_every_call_is_found_and_the_saving_is_measured(app):
+    app.deploy(*app.services(calls=CALLS, replicas={"cart": 2, "db": 2}))
+    source = {"preset": "Conntrack", "window": "30s"}
+    rules = {"spread": "None", "disruption": {"maxConcurrent": 5, "drain": "2s"}}
+
+    with app.load("node-3", rate=10):
+        started, first = own_count(app)
+        # A whole window of steady calls, and the time that the counts take to arrive.
+        time.sleep(38)
+        before, (ended, last) = weights(app), own_count(app)
+        assert before.keys() == EDGES
+        own = {edge: (last[edge] - first[edge]) / (ended - started) for edge in EDGES}
+        assert before == pytest.approx(own, rel=0.1)
+
+        app.apply(graph(trafficSource=source, **rules))
+        status = app.wait_ready()
+        assert len(status["traffic"]["flows"]) == len(EDGES)
+        result = status["result"]
+        assert result["now"]["crossZonePercent"] > 10
+        for share, expected in result["expected"].items():
+            assert result["now"][share] == pytest.approx(expected, abs=10)
+        assert list(result["outsideCallers"]) == ["web"]
+
+        app.patch("cg/shop", {"spec": {"mode": "Pods"}})
+        app.wait_ready()
+        during = weights(app)
+        assert app.moves() > 0
+        assert during == pytest.approx(before, rel=0.1)
+
+        def measured_after():
+            status = app.status()
+            now, earlier = status["result"]["now"], status["result"]["before"]
+            return now["crossZonePercent"] == 0 < earlier["crossZonePercent"] and status
+
+        status = wait_until(measured_after, "the measured result", seconds=120, pause=1)
+        assert weights(app) == pytest.approx(before, rel=0.1)
+
+    assert status["result"]["monthlySaving"] > 0
+    assert condition(status, "AsExpected")["status"] == "True"
+    rates = "fgpga_measured_bytes_per_second"
+    assert app.metric(rates, crossing="zone", period="now") == [0]
+    assert app.metric(rates, crossing="zone", period="before") > [0]
+    assert "Measured before" in app.cluster.run("fgpga", "plan", "-n", app.namespace).stdout
+
+    assert discovered(app, kubeconfig_as(app, "reader")).stdout
+    assert discovered(app, kubeconfig_as(app, "tenant"), check=False).returncode
+
+
+def test_an_agent_tells_its_counts_to_the_operator_alone(cluster):
+    pod = cluster.read(f"/api/v1/namespaces/{AGENTS}/pods")["items"][0]
+    url = f"http://{pod['status']['podIP']}:9798/counts"
+
+    def answer(account=None, *options):
+        token = account and cluster.kubectl("create", "token", account, "-n", NAMESPACE, *options)
+        header = ["--header", f"Authorization: Bearer {token.stdout.strip()}"] if token else []
+        shown = "--silent", "--noproxy", "*", "--output", "/dev/null", "--write-out", "%{http_code}"
+        return int(cluster.run("inside", "curl", *shown, *header, url).stdout)
+
+    audience = "--audience=fgpga.dev/conntrack"
+    assert answer("fgpga-operator", audience) == 200
+    assert (answer(), answer("fgpga-operator"), answer("fgpga-probe", audience)) == (401, 401, 403)
+
+
+def test_doctor_is_content(cluster):
+    def content():
+        return (
+            "ok      agents: the traffic agents run"
+            in cluster.run("fgpga", "doctor", check=False).stdout
+        )
+
+    wait_until(content, "doctor", 120)

@@ -1,0 +1,1 @@
+"""The traffic agent, which counts a node's connections from the kernel's table of them."""

@@ -1,0 +1,102 @@
+"""Turns each connection's running totals into what every pair of addresses has sent lately."""
+
+import heapq
+import socket
+from collections import defaultdict
+from collections.abc import Iterable
+
+from fgpga_operator.agents.conntrack.entries import Entry
+from fgpga_operator.agents.conntrack.samples import MOST_ROWS, Fault, Row
+
+_TCP, _UDP = b"\x06", b"\x11"
+_ASSURED = 1 << 2
+# By protocol and the address's length. Linux sends TCP's timestamp option by default.
+_HEADER_BYTES = {(_TCP, 4): 52, (_TCP, 16): 72, (_UDP, 4): 28, (_UDP, 16): 48}
+_HANDSHAKE_OPTION_BYTES = 16
+# A connection's two totals share one number, which takes half the memory of a pair.
+_PACKET_BITS = 48
+_PACKET_MASK = (1 << _PACKET_BITS) - 1
+_NEGLIGIBLE_SHARE = 0.05
+_EXPIRY_SLACK_SECONDS = 2
+_PAYLOAD, _OPENED, _HELD, _UNCOUNTED = range(4)
+
+
+class Tally:
+    def __init__(self) -> None:
+        # A listing may miss an entry while the table changes. Forgetting that entry at once would
+        # count its whole life again, so it is looked for in the last two listings.
+        self._known: dict[int, int] = {}
+        self._older: dict[int, int] = {}
+        self._sums: defaultdict[tuple[bytes, bytes, bool], list[int]] = defaultdict(_zeros)
+        self._entries = self._zoned = self._listed_at = 0
+
+    def add_listing(self, entries: Iterable[Entry], now: float) -> None:
+        listed: dict[int, int] = {}
+        self._listed_at = int(now)
+        self._add(entries, listed)
+        # Copied, because a dictionary that was emptied keeps its size.
+        self._known, self._older = listed, dict(self._known.items())
+
+    def add_ended(self, entries: Iterable[Entry]) -> None:
+        """They are forgotten, because the kernel may give the next connection the same ID."""
+        self._add(entries, {})
+
+    def take(self) -> tuple[list[Row], Fault | None]:
+        """What was added since the last call."""
+        sums, self._sums = self._sums, defaultdict(_zeros)
+        is_zoned = self._zoned > _NEGLIGIBLE_SHARE * self._entries
+        self._entries = self._zoned = 0
+        kept = heapq.nlargest(MOST_ROWS, sums.items(), key=lambda item: item[1][_PAYLOAD])
+        rows = [
+            Row(_text(caller), _text(callee), through_service, max(payload, 0), *connections)
+            for (caller, callee, through_service), (payload, *connections) in kept
+        ]
+        total = sum(max(each[_PAYLOAD], 0) for each in sums.values())
+        if sum(row.payload for row in rows) < (1 - _NEGLIGIBLE_SHARE) * total:
+            return rows, Fault.TOO_MANY_PEERS
+        return rows, Fault.ZONES if is_zoned else None
+
+    def _add(self, entries: Iterable[Entry], seen: dict[int, int]) -> None:
+        known, older, number = self._known, self._older, int.from_bytes
+        for entry in entries:
+            caller, target, callee, protocol, port, id_, status, timeout, zone, *totals = entry
+            # A TCP connection that was refused or never answered is no call.
+            if protocol != _UDP and not (protocol == _TCP and status[-1] & _ASSURED):
+                continue
+            self._entries += 1
+            # Open vSwitch tracks one connection in several zones, which would count it repeatedly.
+            if zone:
+                self._zoned += 1
+                continue
+            key = hash((caller, port, id_))
+            before = known.pop(key, 0) or seen.get(key) or older.pop(key, 0)
+            packets_out, bytes_out, packets_back, bytes_back = totals
+            if not bytes_out:
+                # Without counters, the only trace of a packet is that it puts off the expiry.
+                expiry = self._listed_at + number(timeout)
+                has_moved = expiry > before + _EXPIRY_SLACK_SECONDS
+                seen[key] = expiry if has_moved else before
+                if before and has_moved:
+                    self._sums[caller, callee, target != callee][_UNCOUNTED] += 1
+                continue
+            sent = number(bytes_out) + number(bytes_back)
+            seen[key] = now = sent << _PACKET_BITS | number(packets_out) + number(packets_back)
+            if now == before:
+                continue
+            # Totals that have fallen were reset by another program, or are a new connection's.
+            if now < before or now & _PACKET_MASK < before & _PACKET_MASK:
+                before = 0
+            sums, added = self._sums[caller, callee, target != callee], now - before
+            headers = (added & _PACKET_MASK) * _HEADER_BYTES[protocol, len(caller)]
+            if not before and protocol == _TCP:
+                headers += _HANDSHAKE_OPTION_BYTES
+            sums[_PAYLOAD] += (added >> _PACKET_BITS) - headers
+            sums[_HELD if before else _OPENED] += 1
+
+
+def _zeros() -> list[int]:
+    return [0, 0, 0, 0]
+
+
+def _text(address: bytes) -> str:
+    return socket.inet_ntop(socket.AF_INET if len(address) == 4 else socket.AF_INET6, address)

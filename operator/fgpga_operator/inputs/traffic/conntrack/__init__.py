@@ -1,0 +1,1 @@
+"""Measures the traffic between workloads with the agents on the nodes."""

@@ -1,0 +1,153 @@
+"""Gathers the agents' samples into each namespace's history.
+
+Time is cut into slots, and a namespace keeps a slot only if every node that matters to it was seen
+for all of it. So rates have one divisor on all nodes, and moving a pod cannot change them.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from functools import cache, partial
+from typing import NamedTuple
+
+from fgpga_operator.agents.conntrack.samples import KEPT_SECONDS, Fault, Sample
+from fgpga_operator.inputs.traffic.conntrack import arrangements
+from fgpga_operator.inputs.traffic.conntrack.addresses import AddressBook
+from fgpga_operator.inputs.traffic.conntrack.attribution import book
+from fgpga_operator.inputs.traffic.conntrack.bypass import BypassCheck
+from fgpga_operator.inputs.traffic.conntrack.history import History, Span
+from fgpga_operator.model.objects import WorkloadKey
+from fgpga_operator.model.snapshot import Snapshot
+
+LEAST_KEPT_SECONDS = 300.0
+"""For a namespace that no graph asks about."""
+
+_WHOLE_SHARE = 0.9
+_SLOTS_OF_PATIENCE = 4
+_CAUSES = {
+    Fault.ACCOUNTING_OFF: "net.netfilter.nf_conntrack_acct is off",
+    Fault.EVENTS_OFF: "net.netfilter.nf_conntrack_events is off",
+    Fault.TABLE_FULL: "the table of connections is full",
+    Fault.OVERRUN: "connections end faster than the agent can count them",
+    Fault.TOO_MANY_PEERS: "too many pairs of addresses talk",
+    Fault.ZONES: "connections are tracked in zones, as by Open vSwitch",
+}
+
+
+class Report(NamedTuple):
+    """One agent's answer, with times on this process's clock."""
+
+    samples: Collection[Sample] = ()
+    silence: str | None = None
+    """Why there was none."""
+
+
+class Books(NamedTuple):
+    """Immutable, so that readings can be taken while the ledger is written."""
+
+    histories: Mapping[str, History] = {}
+    arrangements: Mapping[WorkloadKey, arrangements.Arrangement] = {}
+
+
+class _Slot:
+    def __init__(self, start: float, seconds: float) -> None:
+        self.start, self.end = start, start + seconds
+        self.spans: defaultdict[str, Span] = defaultdict(lambda: Span(start, self.end, seconds))
+        self.covered: defaultdict[str, float] = defaultdict(float)
+        self.faults: dict[str, str] = {}
+
+
+class Ledger:
+    def __init__(self, interval: float, bypass: BypassCheck) -> None:
+        self._interval, self._bypass, self._addresses = interval, bypass, AddressBook()
+        self._slots: dict[int, _Slot] = {}
+        self._first_open: int | None = None
+        self._heard_until: dict[str, float] = {}
+        self.books = Books()
+
+    def enter(
+        self,
+        snapshot: Snapshot,
+        now: float,
+        reports: Mapping[str, Report],
+        keep_seconds: Mapping[str, float],
+    ) -> None:
+        """`reports` are by node, and `keep_seconds` by namespace."""
+        interval = self._interval
+        earliest = math.floor((now - max(KEPT_SECONDS, _SLOTS_OF_PATIENCE * interval)) / interval)
+        first = earliest if self._first_open is None else max(self._first_open, earliest - 1)
+        self._addresses.update(snapshot, now, forget_before=(first - 1) * interval)
+        self._bypass.update(snapshot)
+        self._heard_until = {node: self._heard_until.get(node, -math.inf) for node in reports}
+        for node, report in reports.items():
+            for sample in report.samples:
+                self._add(node, sample, range(first, math.ceil(now / interval)))
+        heard = min(self._heard_until.values(), default=-math.inf)
+        histories = self.books.histories
+        while (first + 1) * interval <= min(max(heard, now - _SLOTS_OF_PATIENCE * interval), now):
+            slot = self._slot(first)
+            blind = self._blind_nodes(slot, snapshot, reports)
+            histories = self._closed(slot, blind, histories, keep_seconds)
+            first += 1
+        self._slots = {number: slot for number, slot in self._slots.items() if number >= first}
+        self._first_open = first
+        self.books = Books(histories, arrangements.updated(self.books.arrangements, snapshot, now))
+
+    def _slot(self, number: int) -> _Slot:
+        return self._slots.setdefault(number, _Slot(number * self._interval, self._interval))
+
+    def _add(self, node: str, sample: Sample, open_slots: range) -> None:
+        self._heard_until[node] = max(self._heard_until[node], sample.end)
+        self._bypass.notice(node, sample.rows, sample.end)
+        holders = cache(partial(self._addresses.holders, start=sample.start, end=sample.end))
+        for slot in map(self._slot, open_slots):
+            if (overlap := min(slot.end, sample.end) - max(slot.start, sample.start)) > 0:
+                slot.covered[node] += overlap
+                if sample.fault:
+                    slot.faults[node] = _CAUSES[sample.fault]
+                share = overlap / (sample.end - sample.start)
+                book(node, sample.rows, share, holders, slot.spans.__getitem__)
+
+    def _blind_nodes(
+        self, slot: _Slot, snapshot: Snapshot, reports: Mapping[str, Report]
+    ) -> dict[str, str]:
+        """A lost node is left out: nothing reaches its pods, and they may need to be replaced."""
+        blind = {}
+        for name in (name for name, node in snapshot.nodes.items() if node.ready):
+            if slot.covered[name] >= _WHOLE_SHARE * self._interval:
+                cause = slot.faults.get(name) or self._bypass.cause(name, slot.end)
+            elif name in reports:
+                cause = reports[name].silence or "the agent has only just started"
+            else:
+                cause = "no agent runs"
+            if cause:
+                blind[name] = cause
+        return blind
+
+    def _closed(
+        self,
+        slot: _Slot,
+        blind: Mapping[str, str],
+        histories: Mapping[str, History],
+        keep_seconds: Mapping[str, float],
+    ) -> dict[str, History]:
+        nodes: defaultdict[str | WorkloadKey | None, set[str]] = defaultdict(set)
+        for holder in self._addresses.all_holders(slot.start, slot.end):
+            for owner in holder.pod.namespace, holder.workload:
+                nodes[owner].add(holder.pod.node or "")
+        closed = {}
+        for namespace in [owner for owner in nodes if isinstance(owner, str)]:
+            history, span = histories.get(namespace, History()), slot.spans[namespace]
+            # Calls from other namespaces are counted on the callers' nodes.
+            callers = _callers([*history.spans, span]) if blind else ()
+            needed = nodes[namespace].union(*(nodes[caller] for caller in callers))
+            if unseen := {node: blind[node] for node in sorted(needed & blind.keys())}:
+                closed[namespace] = history._replace(blind=unseen)
+            else:
+                keep = max(keep_seconds.get(namespace, 0.0), LEAST_KEPT_SECONDS)
+                closed[namespace] = history.extended(span, keep)
+        return closed
+
+
+def _callers(spans: Iterable[Span]) -> set[WorkloadKey]:
+    return {caller for span in spans for caller, _ in span.edges}
