@@ -1,11 +1,13 @@
 """Traffic is measured with no mesh and no Prometheus, and so is the saving."""
 
 import json
+import subprocess
 import time
 from collections import Counter
 
 import pytest
 import yaml
+from prometheus_client.parser import text_string_to_metric_families
 
 from e2e.harness.cluster import NAMESPACE
 from e2e.harness.processes import wait_until
@@ -71,7 +73,29 @@ def kubeconfig_as(app, user):
     return f"--kubeconfig={path}"
 
 
-def test_every_call_is_found_and_the_saving_is_measured(app):
+def check_panels(app, folder):
+    """Each query of the measured result finds something among the operator's series."""
+    board = json.loads((chart.CHART / "files/dashboard.json").read_text())
+    queries = [target["expr"] for panel in board["panels"] for target in panel["targets"]]
+    queries = [
+        query.replace("$namespace", app.namespace).replace("$graph", "shop")
+        for query in queries
+        if "fgpga_measured_" in query
+    ]
+    series = [
+        {"series": f"{name}{{{','.join(f'{k}={v!r}' for k, v in labels.items())}}}", "values": "1"}
+        for family in text_string_to_metric_families(app.fetch(app.cluster.metrics_url))
+        for name, labels, *_ in family.samples
+    ]
+    found = [{"labels": "{}", "value": 1}]
+    checks = [{"expr": f"count({query}) > bool 0", "exp_samples": found} for query in queries]
+    test = {"interval": "1m", "input_series": series, "promql_expr_test": checks}
+    (folder / "panels.yaml").write_text(json.dumps({"tests": [test]}))
+    assert checks
+    subprocess.run(["promtool", "test", "rules", folder / "panels.yaml"], check=True)
+
+
+def test_every_call_is_found_and_the_saving_is_measured(app, tmp_path):
     app.deploy(*app.services(calls=CALLS, replicas={"cart": 2, "db": 2}))
     source = {"preset": "Conntrack", "window": "30s"}
     rules = {"spread": "None", "disruption": {"maxConcurrent": 5, "drain": "2s"}}
@@ -113,7 +137,10 @@ def test_every_call_is_found_and_the_saving_is_measured(app):
     rates = "fgpga_measured_bytes_per_second"
     assert app.metric(rates, crossing="zone", period="now") == [0]
     assert app.metric(rates, crossing="zone", period="before") > [0]
-    assert "Measured before" in app.cluster.run("fgpga", "plan", "-n", app.namespace).stdout
+    check_panels(app, tmp_path)
+    for output in "text", "html":
+        printed = app.cluster.run("fgpga", "plan", "-n", app.namespace, "-o", output).stdout
+        assert "Measured before" in printed
 
     assert discovered(app, kubeconfig_as(app, "reader")).stdout
     assert discovered(app, kubeconfig_as(app, "tenant"), check=False).returncode

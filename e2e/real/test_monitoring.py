@@ -48,6 +48,8 @@ def test_every_panel_has_data_and_no_alert_is_raised_by_a_move(app, ask):
     stored = app.cluster.get("-n", NAMESPACE, "cm/fgpga-dashboard")["data"]["fgpga.json"]
     board, (alerts,) = json.loads(stored), yaml.safe_load(ALERTS.read_text())["groups"]
     panels = [target["expr"] for panel in board["panels"] for target in panel["targets"]]
+    # test_conntrack.py has the panels that need the traffic agents.
+    panels = [query for query in panels if "fgpga_measured_" not in query]
     app.deploy_on(["node-1"], *app.service("db"))
     app.deploy_held("web", "node-2")
     app.apply(drawn_to("db", ["web"], mode="Recommend", trafficUnit="Bytes"))

@@ -4,6 +4,7 @@ Every replica does, so that history outlasts a failover and any of them can answ
 """
 
 import asyncio
+import math
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,7 @@ from aiohttp import web
 
 from fgpga_operator.agents.peers import AgentDirectory
 from fgpga_operator.api.spec import seconds
+from fgpga_operator.api.status import Reason
 from fgpga_operator.controller.background import attempt, repeat
 from fgpga_operator.inputs.cluster import ClusterObserver
 from fgpga_operator.inputs.traffic.conntrack.bypass import BypassCheck
@@ -28,6 +30,7 @@ from fgpga_operator.model.outcome import horizon_of
 from fgpga_operator.model.snapshot import Snapshot
 
 _READINGS_PER_HORIZON = 6
+_STALE_AFTER_INTERVALS, _STALE_AFTER_SECONDS = 6, 60.0
 _PROBE_ROUNDS_OF_PATIENCE = 3
 _LEAST_PROBE_PATIENCE_SECONDS = 60.0
 
@@ -55,6 +58,7 @@ class Counting:
         bypass = BypassCheck(probes, max(rounds, _LEAST_PROBE_PATIENCE_SECONDS))
         self._ledger, self._poller = Ledger(settings.interval, bypass), Poller(settings.token_file)
         self._doorkeeper, self._has_polled = Doorkeeper(api, settings.reader), asyncio.Event()
+        self._fresh_until = -math.inf
 
     async def run(self) -> None:
         await attempt(self._collect)
@@ -69,6 +73,9 @@ class Counting:
         reading = await asyncio.to_thread(
             read_books, self._ledger.books, snapshot, homes_of(snapshot, graph), window, graph
         )
+        if time.monotonic() > self._fresh_until:
+            message = "The operator has not collected the agents' counts lately; see its log."
+            reading = Reading(problem=(Reason.STALE_TRAFFIC, message))
         pause = 0.0 if reading.problem else horizon_of(window) / _READINGS_PER_HORIZON
         return reading._replace(basis=graph.spec.traffic_basis), max(pause, self._settings.interval)
 
@@ -91,6 +98,8 @@ class Counting:
         await asyncio.to_thread(
             self._ledger.enter, snapshot, time.monotonic(), reports, _longest_windows(snapshot)
         )
+        lasts = max(_STALE_AFTER_INTERVALS * self._settings.interval, _STALE_AFTER_SECONDS)
+        self._fresh_until = time.monotonic() + lasts
 
 
 def _window(graph: Graph) -> float:

@@ -84,9 +84,10 @@ class Operator:
         self._server_version: Version | None = None
         self._latency = LatencyReader(as_leader, observer, settings.measurements)
         wanted = settings.measurements
-        self._counting = wanted.conntrack and Counting(
-            api, observer, wanted.conntrack, wanted.probes, wanted.latency_interval
-        )
+        self._counting: Counting | None = None
+        if wanted.conntrack:
+            probing = wanted.probes, wanted.latency_interval
+            self._counting = Counting(api, observer, wanted.conntrack, *probing)
         self._traffic = TrafficReader(observer, wanted, self._queue.wake, self._counting)
         metrics.readings = lambda: self._traffic.readings
         self._usage = UsageReader(api, observer, settings.measurements)

@@ -15,6 +15,7 @@ _IF_ANY = {
     "prefer_same_zone",
     "routing_details",
     "one_more_replica",
+    "result",
     "forgone_savings",
 }
 

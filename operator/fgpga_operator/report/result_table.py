@@ -14,14 +14,14 @@ def result_rows(status: Status, plan: Plan) -> list[list[str]]:
     """The first is the header. Empty if nothing was measured."""
     if (result := status.result) is None:
         return []
-    bill = plan.bill
+    current, planned = (plan.bill.current, plan.bill.planned) if plan.bill else (None, None)
     columns = {
         "Measured before": _measured(result.before) if result.before != result.now else None,
         "Measured now": _measured(result.now),
         "Expected now": _cells(
-            result.expected, plan.before and plan.before.busiest_replica, bill and bill.current
+            result.expected, plan.before and plan.before.busiest_replica, current
         ),
-        "Planned": _cells(result.planned, plan.after.busiest_replica, bill and bill.planned),
+        "Planned": _cells(result.planned, plan.after.busiest_replica, planned),
     }
     labels = "Bytes between nodes", "Bytes between zones", "Busiest replica", "Monthly bill"
     shown = [["", *labels], *([title, *cells] for title, cells in columns.items() if cells)]

@@ -18,6 +18,8 @@ class Meter:
     def __init__(self, table: Table) -> None:
         self._table, self._tally = table, Tally()
         self._overruns, self._since = 0, time.monotonic()
+        self.listing_cost = 0.0
+        """The CPU seconds of the latest."""
         # What was sent before this moment belongs to no sample.
         self.sample()
 
@@ -30,7 +32,9 @@ class Meter:
         is_full = table.is_full()
         # Never during a listing, which may still show a connection after the news of its end.
         self.keep_up()
+        used = time.thread_time()
         self._tally.add_listing(table.entries(), end)
+        self.listing_cost = time.thread_time() - used
         self.keep_up()
         rows, fault = self._tally.take()
         if not table.is_accounting():

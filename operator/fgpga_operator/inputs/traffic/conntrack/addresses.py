@@ -29,7 +29,8 @@ class AddressBook:
     def update(self, snapshot: Snapshot, now: float, forget_before: float) -> None:
         present = set()
         for pod in snapshot.pods:
-            if pod.host_network or pod.node not in snapshot.nodes:
+            node = snapshot.nodes.get(pod.node or "")
+            if pod.host_network or node is None:
                 continue
             present.add(pod.uid)
             workload = pod.controller if pod.controller in snapshot.peers else None
@@ -39,8 +40,8 @@ class AddressBook:
                     known.pod, known.workload = pod, workload
                     continue
                 age = (snapshot.taken_at - pod.created).total_seconds() if pod.created else math.inf
-                zone = snapshot.nodes[pod.node].zone
-                holders[pod.uid] = Holder(pod, workload, zone, now - age - _CLOCK_SLACK_SECONDS)
+                since = now - age - _CLOCK_SLACK_SECONDS
+                holders[pod.uid] = Holder(pod, workload, node.zone, since)
         for address, holders in list(self._holders.items()):
             # A pod that is stuck on its way out still shows the address that it has given back.
             newest = max(holders.values(), key=lambda h: (h.pod.uid in present, h.since))

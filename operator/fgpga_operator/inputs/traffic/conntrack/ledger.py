@@ -6,13 +6,13 @@ for all of it. So rates have one divisor on all nodes, and moving a pod cannot c
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache, partial
 from typing import NamedTuple
 
 from fgpga_operator.agents.conntrack.samples import KEPT_SECONDS, Fault, Sample
-from fgpga_operator.inputs.traffic.conntrack import arrangements
 from fgpga_operator.inputs.traffic.conntrack.addresses import AddressBook
+from fgpga_operator.inputs.traffic.conntrack.arrangements import Arrangements, updated
 from fgpga_operator.inputs.traffic.conntrack.attribution import book
 from fgpga_operator.inputs.traffic.conntrack.bypass import BypassCheck
 from fgpga_operator.inputs.traffic.conntrack.history import History, Span
@@ -37,7 +37,7 @@ _CAUSES = {
 class Report(NamedTuple):
     """One agent's answer, with times on this process's clock."""
 
-    samples: Collection[Sample] = ()
+    samples: Sequence[Sample] = ()
     silence: str | None = None
     """Why there was none."""
 
@@ -45,8 +45,8 @@ class Report(NamedTuple):
 class Books(NamedTuple):
     """Immutable, so that readings can be taken while the ledger is written."""
 
-    histories: Mapping[str, History] = {}
-    arrangements: Mapping[WorkloadKey, arrangements.Arrangement] = {}
+    histories: Mapping[str, History]
+    arrangements: Arrangements
 
 
 class _Slot:
@@ -63,7 +63,7 @@ class Ledger:
         self._slots: dict[int, _Slot] = {}
         self._first_open: int | None = None
         self._heard_until: dict[str, float] = {}
-        self.books = Books()
+        self.books = Books({}, {})
 
     def enter(
         self,
@@ -80,7 +80,8 @@ class Ledger:
         self._bypass.update(snapshot)
         self._heard_until = {node: self._heard_until.get(node, -math.inf) for node in reports}
         for node, report in reports.items():
-            for sample in report.samples:
+            is_replay = self._first_open is None
+            for sample in self._of_known_callers(report.samples) if is_replay else report.samples:
                 self._add(node, sample, range(first, math.ceil(now / interval)))
         heard = min(self._heard_until.values(), default=-math.inf)
         histories = self.books.histories
@@ -91,7 +92,15 @@ class Ledger:
             first += 1
         self._slots = {number: slot for number, slot in self._slots.items() if number >= first}
         self._first_open = first
-        self.books = Books(histories, arrangements.updated(self.books.arrangements, snapshot, now))
+        self.books = Books(histories, updated(self.books.arrangements, snapshot, now))
+
+    def _of_known_callers(self, samples: Sequence[Sample]) -> Iterator[Sample]:
+        """A pod that ended before this process began would pass for a caller from outside."""
+        lasting = {row.caller for sample in samples[-1:] for row in sample.rows}
+        for sample in samples:
+            known = partial(self._addresses.holders, start=sample.start, end=sample.end)
+            rows = [row for row in sample.rows if row.caller in lasting or known(row.caller)]
+            yield sample.model_copy(update={"rows": rows})
 
     def _slot(self, number: int) -> _Slot:
         return self._slots.setdefault(number, _Slot(number * self._interval, self._interval))

@@ -20,11 +20,15 @@ from fgpga_operator.model.outcome import SHORTEST_WINDOW, Load, Outcome, horizon
 
 
 def outcome_of(
-    books: Books, wholes: Sequence[Span], homes: Sequence[str], window: float
+    books: Books,
+    wholes: Sequence[Span],
+    homes: Sequence[str],
+    window: float,
+    known: Collection[WorkloadKey],
 ) -> Outcome:
-    """`wholes` has each home's traffic over the window."""
+    """`wholes` has each home's traffic over the window. `known` workloads count even if idle."""
     histories, horizon = [books.histories[home] for home in homes], horizon_of(window)
-    ends = {end for whole in wholes for edge in whole.edges for end in edge}
+    ends = {end for whole in wholes for edge in whole.edges for end in edge}.union(known)
     own = sorted(key for key in ends if key.namespace in homes and key in books.arrangements)
     since = max((books.arrangements[key].since for key in own), default=0.0)
     settled = [history.latest(horizon, since) for history in histories]

@@ -18,7 +18,7 @@ from fgpga_operator.inputs.traffic.conntrack.ledger import Report
 _log = logging.getLogger(__name__)
 
 _ASK_SECONDS = 5.0
-_ASKED_AT_ONCE = 32
+_ASKED_AT_ONCE = 64
 _MAX_REPLY_BYTES = 32 << 20
 _DRIFT_SECONDS_PER_POLL = 0.05
 

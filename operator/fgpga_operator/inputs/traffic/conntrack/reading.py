@@ -33,7 +33,8 @@ def read_books(
         message = "The agents see no traffic between workloads."
         return Reading(unmatched=unmatched, problem=problem or (Reason.NO_TRAFFIC, message))
     recent = _rates([merged(history.latest(window / 2)) for history in histories])
-    outcome = None if problem else outcome_of(books, wholes, homes, window)
+    known = graph.participants if graph else {}
+    outcome = None if problem else outcome_of(books, wholes, homes, window, known)
     return Reading(
         edges=edges, recent=recent, unmatched=unmatched, problem=problem, outcome=outcome
     )
