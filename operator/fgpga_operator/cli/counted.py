@@ -32,11 +32,9 @@ async def counted_draft(
         return None
     for (caller, callee), rate in reading.edges.items():
         draft.add(caller, callee, float(f"{rate:.4g}"))
-    for name in reading.unmatched:
-        draft.warn(f"{name} is no workload, so its calls are left out")
+    draft.tell_unmatched(reading)
     if reading.problem:
-        draft.warn(f"these flows are partial. {reading.problem[1]}")
-        draft.notes.append("These flows are partial: the agents do not see all of the traffic.")
+        draft.admit(f"the agents have blind spots. {reading.problem[1].removesuffix('.')}")
     draft.notes.append("Measured by the traffic agents. To follow the traffic, replace")
     draft.notes.append("flows with  trafficSource: {preset: Conntrack}")
     return draft

@@ -8,6 +8,7 @@ from fgpga_operator.agents.conntrack.samples import Fault, Sample
 from fgpga_operator.agents.peers import AgentDirectory
 from fgpga_operator.inputs.traffic.conntrack.history import History, Span, merged
 from fgpga_operator.inputs.traffic.conntrack.ledger import Report
+from fgpga_operator.inputs.traffic.conntrack.remote import Answer
 from tests.objects import node
 from tests.operator.conntrack.simulation import HOSTS, Simulation, call, rates
 
@@ -103,7 +104,7 @@ def test_a_graph_sees_only_flows_that_touch_its_namespace():
     calls = [call("gateway-1", to) for to in ("web-1", "secret-1")] + [call("bare-1", "web-1")]
     reading = cluster.run(80, *calls)
     assert rates(reading) == {("gateway", "web"): 1000}
-    assert "secret" not in repr(reading) and "bare" not in repr(reading)
+    assert "secret" not in repr(reading) and "bare-1" not in repr(reading)
     assert rates(cluster.read(["default", "other"]))["gateway", "web"] == 1000
 
 
@@ -119,6 +120,10 @@ def test_lookups_probes_and_the_internet_are_no_calls_and_a_job_is_unmatched():
     ]
     reading = cluster.run(80, call("web-1", "db-1"), call("backup-1", "db-1", 3000), *noise)
     assert (rates(reading), reading.unmatched) == (WEB_TO_DB, ("default/backup",))
+    assert reading.unmatched_share == pytest.approx(0.75)
+    assert Answer.model_validate_json(Answer.of(reading).model_dump_json()).as_reading() == (
+        reading._replace(basis="", recent={}, outcome=None)
+    )
     assert {key.name: share for key, share in reading.outcome.outside.items()} == {"db": 0.75}
 
 

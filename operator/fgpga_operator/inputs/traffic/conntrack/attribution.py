@@ -41,7 +41,8 @@ def book(
             continue
         if callee.workload and row.through_service:
             home.outside[callee.workload].add(amount)
-        for pod in (end.pod for end in (caller, callee) if end and not end.workload):
+        strays = (end.pod for end in (callee, caller) if end and not end.workload)
+        for pod in {pod.namespace: pod for pod in strays}.values():
             name = pod.controller.name if pod.controller else pod.name
             span_of(pod.namespace).unmatched[f"{pod.namespace}/{name}"].add(amount)
 

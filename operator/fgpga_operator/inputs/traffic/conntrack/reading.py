@@ -27,16 +27,32 @@ def read_books(
         message = f"The agents have not yet watched running pods for {SHORTEST_WINDOW:g} s."
         return Reading(problem=problem or (Reason.NO_TRAFFIC, message))
     wholes = [merged(history.latest(window)) for history in histories]
-    names = {name: each.payload for whole in wholes for name, each in whole.unmatched.items()}
-    unmatched = tuple(sorted(filter(names.get, names), key=lambda name: -names[name]))
-    if not (edges := _rates(wholes)):
+    edges = _rates(wholes)
+    reading = _unmatched(wholes, edges)
+    if not edges:
         message = "The agents see no traffic between workloads."
-        return Reading(unmatched=unmatched, problem=problem or (Reason.NO_TRAFFIC, message))
-    recent = _rates([merged(history.latest(window / 2)) for history in histories])
+        return reading._replace(problem=problem or (Reason.NO_TRAFFIC, message))
     known = graph.participants if graph else {}
-    outcome = None if problem else outcome_of(books, wholes, homes, window, known)
+    return reading._replace(
+        edges=edges,
+        recent=_rates([merged(history.latest(window / 2)) for history in histories]),
+        problem=problem,
+        outcome=None if problem else outcome_of(books, wholes, homes, window, known),
+    )
+
+
+def _unmatched(spans: Sequence[Span], edges: Edges) -> Reading:
+    rates = {
+        name: amount.payload / span.seconds
+        for span in spans
+        for name, amount in span.unmatched.items()
+        if amount.payload
+    }
+    lost = sum(rates.values())
     return Reading(
-        edges=edges, recent=recent, unmatched=unmatched, problem=problem, outcome=outcome
+        unmatched=tuple(sorted(rates, key=lambda name: -rates[name])),
+        unmatched_share=lost and lost / (lost + sum(edges.values())),
+        advice="the rest is that of Jobs and bare pods",
     )
 
 

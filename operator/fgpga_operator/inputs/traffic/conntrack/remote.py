@@ -24,12 +24,18 @@ class Question(BaseModel):
 class Answer(BaseModel):
     edges: list[tuple[WorkloadKey, WorkloadKey, float]]
     unmatched: tuple[str, ...]
+    unmatched_share: float
+    advice: str
     problem: tuple[Reason, str] | None
 
     @classmethod
     def of(cls, reading: Reading) -> "Answer":
         edges = [(*edge, rate) for edge, rate in reading.edges.items()]
-        return cls(edges=edges, unmatched=reading.unmatched, problem=reading.problem)
+        return cls.model_validate(reading._asdict() | {"edges": edges})
+
+    def as_reading(self) -> Reading:
+        edges = {(caller, callee): rate for caller, callee, rate in self.edges}
+        return Reading(**dict(self))._replace(edges=edges)
 
 
 class NoAgentError(Exception):
@@ -51,6 +57,5 @@ async def ask_operator(api: Api, home: str, namespace: str, window: float) -> Re
                 answer = Answer.model_validate(await api.create(path, question.model_dump()))
             except ValueError:
                 raise ApiError("the operator's answer cannot be read") from None
-            edges = {(caller, callee): rate for caller, callee, rate in answer.edges}
-            return Reading(edges=edges, unmatched=answer.unmatched, problem=answer.problem)
+            return answer.as_reading()
     raise NoAgentError(f"no traffic agent is installed in {home}; set conntrack.enabled=true")
