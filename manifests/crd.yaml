@@ -217,9 +217,10 @@ spec:
                     - Beyla
                     - Caretta
                     - ServiceGraph
+                    - Conntrack
                     type: string
                     description: Whose series to read from the installer's Prometheus. Beyla also reads
-                      OBI's.
+                      OBI's. Conntrack needs no Prometheus, but the chart's conntrack.enabled.
                   query:
                     maxLength: 4096
                     minLength: 1
@@ -256,7 +257,8 @@ spec:
                     description: Which of the query's labels name the two ends.
                   window:
                     default: 30m
-                    description: The time to average over, from 1s to 168h. At least eight scrapes.
+                    description: The time to average over, from 1s to 168h. At least eight scrapes, or
+                      30s for Conntrack.
                     maxLength: 32
                     pattern: ^(0|([0-9]{1,6}(\.[0-9]{1,6})?(ms|s|m|h))+)$
                     type: string
@@ -275,7 +277,7 @@ spec:
                 x-kubernetes-validations:
                 - message: needs either preset or query
                   rule: has(self.preset) != has(self.query)
-                description: Measures the flows with Prometheus.
+                description: Measures the flows, with the traffic agents or with Prometheus.
               spread:
                 default: Zones
                 description: Zones plans at most half of a component's replicas, rounded up, in any zone
@@ -463,10 +465,11 @@ spec:
             x-kubernetes-validations:
             - message: needs flows or trafficSource
               rule: has(self.flows) || has(self.trafficSource)
-            - message: 'trafficUnit: Hubble and ServiceGraph have only Requests, Beyla and Caretta Bytes'
+            - message: 'trafficUnit: Hubble and ServiceGraph have only Requests, Beyla, Caretta and Conntrack
+                Bytes'
               rule: '!has(self.trafficUnit) || !has(self.trafficSource) || !has(self.trafficSource.preset)
                 || !(self.trafficSource.preset in (self.trafficUnit == ''Bytes'' ? [''Hubble'', ''ServiceGraph'']
-                : [''Beyla'', ''Caretta'']))'
+                : [''Beyla'', ''Caretta'', ''Conntrack'']))'
             description: The traffic, and the rules for placing its ends.
           status:
             properties:
@@ -694,6 +697,149 @@ spec:
                 - since
                 type: object
                 description: What the trafficSource has measured.
+              result:
+                properties:
+                  now:
+                    properties:
+                      crossNodePercent:
+                        description: The share of the bytes that leave their node.
+                        type: number
+                      crossZonePercent:
+                        description: The share that leave their zone.
+                        type: number
+                      at:
+                        description: When it was taken. Later ones that differ little leave it as it is.
+                        format: date-time
+                        type: string
+                      bytesPerSecond:
+                        description: All traffic between the graph's workloads, and with their peers.
+                        type: number
+                      marginPercent:
+                        description: How many points chance may have added to a share, or taken from it.
+                        type: number
+                      busiestReplica:
+                        type: number
+                        description: The most bytes that any replica answered, as a multiple of an even
+                          share.
+                      monthlyCrossZoneBill:
+                        description: What the bytes between zones cost in 730 hours at crossZonePrice.
+                        type: number
+                    required: &id001
+                    - crossNodePercent
+                    - crossZonePercent
+                    - at
+                    - bytesPerSecond
+                    type: object
+                    description: The latest measurement.
+                  before:
+                    properties:
+                      crossNodePercent:
+                        description: The share of the bytes that leave their node.
+                        type: number
+                      crossZonePercent:
+                        description: The share that leave their zone.
+                        type: number
+                      at:
+                        description: When it was taken. Later ones that differ little leave it as it is.
+                        format: date-time
+                        type: string
+                      bytesPerSecond:
+                        description: All traffic between the graph's workloads, and with their peers.
+                        type: number
+                      marginPercent:
+                        description: How many points chance may have added to a share, or taken from it.
+                        type: number
+                      busiestReplica:
+                        type: number
+                        description: The most bytes that any replica answered, as a multiple of an even
+                          share.
+                      monthlyCrossZoneBill:
+                        description: What the bytes between zones cost in 730 hours at crossZonePrice.
+                        type: number
+                    required: *id001
+                    type: object
+                    description: The last one before the graph first moved a pod or routed a Service.
+                  monthlySaving:
+                    type: number
+                    description: How much more the present traffic would cost if it crossed zones as it
+                      did before.
+                  expected:
+                    properties:
+                      crossNodePercent:
+                        description: The share of the bytes that leave their node.
+                        type: number
+                      crossZonePercent:
+                        description: The share that leave their zone.
+                        type: number
+                    required: &id002
+                    - crossNodePercent
+                    - crossZonePercent
+                    type: object
+                    description: What fgpga's model predicts for the present pods and routing.
+                  planned:
+                    properties:
+                      crossNodePercent:
+                        description: The share of the bytes that leave their node.
+                        type: number
+                      crossZonePercent:
+                        description: The share that leave their zone.
+                        type: number
+                    required: *id002
+                    type: object
+                    description: What it predicts for the plan.
+                  disagreesSince:
+                    format: date-time
+                    type: string
+                    description: Since when the measured shares have been far from the expected ones.
+                  busiestReplicas:
+                    additionalProperties:
+                      type: number
+                    description: 'For the 200 most uneven components: a replica''s most bytes, in even
+                      shares.'
+                    type: object
+                    x-kubernetes-map-type: atomic
+                  arrangement:
+                    description: Identifies the pods and routing that were measured. Empty if they changed
+                      meanwhile.
+                    type: string
+                  outsideCallers:
+                    additionalProperties:
+                      format: date-time
+                      type: string
+                    description: The components that are called from outside the graph, and until when
+                      that keeps their Services from being routed.
+                    type: object
+                    x-kubernetes-map-type: atomic
+                  overloads:
+                    additionalProperties:
+                      properties:
+                        closest:
+                          description: The closest routing that the component may have meanwhile.
+                          type: string
+                        load:
+                          description: What a replica was sure to have, as a multiple of an even share.
+                          type: number
+                        until:
+                          description: When closer routing may be tried again.
+                          format: date-time
+                          type: string
+                        times:
+                          description: How often this has happened in close succession. Each doubles the
+                            wait.
+                          minimum: 1
+                          type: integer
+                      required:
+                      - closest
+                      - load
+                      - until
+                      type: object
+                    description: The components whose routing really overloaded a replica.
+                    type: object
+                    x-kubernetes-map-type: atomic
+                required:
+                - now
+                type: object
+                description: What really crosses nodes and zones, with the preset Conntrack.
               progress:
                 properties:
                   generation:
@@ -833,7 +979,7 @@ spec:
                           description: No move is tried before this.
                           format: date-time
                           type: string
-                      required: &id001
+                      required: &id003
                       - count
                       - cause
                       - at
@@ -857,7 +1003,7 @@ spec:
                         description: No move is tried before this.
                         format: date-time
                         type: string
-                    required: *id001
+                    required: *id003
                     type: object
                     description: Set when a replacement did not pass the gate, which stops all of the
                       graph's moves.
@@ -914,11 +1060,11 @@ spec:
                 description: How far the routing has been written.
               conditions:
                 description: Ready (nothing is left to do for this generation), Planned, Applied and,
-                  with a trafficSource, TrafficCurrent.
+                  with a trafficSource, TrafficCurrent. AsExpected compares result.now with result.expected.
                 items:
                   properties:
                     type:
-                      description: Ready, Planned, Applied or TrafficCurrent.
+                      description: Ready, Planned, Applied, TrafficCurrent or AsExpected.
                       type: string
                     status:
                       description: Whether the condition holds.
