@@ -23,7 +23,7 @@ from tests.objects import budget, pod, preference, preferring, service, spread_e
 # The fewest Ready pods that each may ever have.
 FLOOR = {"web": 2, "api": 1, "queue": 1}
 HOMES = {"left": "node-1", "right": "node-2"}
-OWN_PREFERENCE = preference("node-9", weight=1)
+OWN_PREFERENCE = preference("no-such-node", weight=1)
 _ROUTED = "edge", "cache"
 _AIDS = "run", "draw", "token"
 _namespaces = itertools.count()

@@ -44,28 +44,36 @@ def gating_webhook(app, name, folder):
         threading.Thread(target=server.serve_forever, daemon=True).start()
         client = {"url": f"https://127.0.0.1:{server.server_port}"}
         client["caBundle"] = base64.b64encode(credentials.bundle).decode()
-        rule = {"apiGroups": [""], "apiVersions": ["v1"], "operations": ["CREATE"]}
-        hook = {
-            "name": "queue.example.com",
-            "admissionReviewVersions": ["v1"],
-            "sideEffects": "None",
-            "rules": [rule | {"resources": ["pods"]}],
-            "namespaceSelector": {"matchLabels": {"kubernetes.io/metadata.name": app.namespace}},
-            "objectSelector": {"matchLabels": {"app": "api"}},
-            "clientConfig": client,
-        }
-        kind = {
-            "apiVersion": "admissionregistration.k8s.io/v1",
-            "kind": "MutatingWebhookConfiguration",
-        }
-        app.apply(kind | {"metadata": {"name": name}, "webhooks": [hook]})
-        trial = "create", "--dry-run=server", "-ojson", "-f-"
-        try:
-            body = json.dumps(pod("api", None, name="trial"))
-            wait_until(
-                lambda: GATE["name"] in app.kubectl(*trial, stdin=body, check=False).stdout, name
-            )
+        with registered(app, name, client, {"app": "api"}):
             yield
-        finally:
-            app.kubectl("delete", "mutatingwebhookconfiguration", name)
-            server.shutdown()
+        server.shutdown()
+
+
+@contextlib.contextmanager
+def registered(app, name, client, labels):
+    """A webhook that gates the namespace's pods with these labels."""
+    rule = {"apiGroups": [""], "apiVersions": ["v1"], "operations": ["CREATE"]}
+    hook = {
+        "name": "queue.example.com",
+        "admissionReviewVersions": ["v1"],
+        "sideEffects": "None",
+        "rules": [rule | {"resources": ["pods"]}],
+        "namespaceSelector": {"matchLabels": {"kubernetes.io/metadata.name": app.namespace}},
+        "objectSelector": {"matchLabels": labels},
+        "clientConfig": client,
+    }
+    kind = {"apiVersion": "admissionregistration.k8s.io/v1", "kind": "MutatingWebhookConfiguration"}
+    app.apply(kind | {"metadata": {"name": name}, "webhooks": [hook]})
+    trial = pod("trial", None, name="trial") | {"metadata": {"name": "trial", "labels": labels}}
+
+    def gates():
+        create = "create", "--dry-run=server", "-ojson", "-f-"
+        return (
+            "schedulingGates" in app.kubectl(*create, stdin=json.dumps(trial), check=False).stdout
+        )
+
+    try:
+        wait_until(gates, name)
+        yield
+    finally:
+        app.kubectl("delete", "mutatingwebhookconfiguration", name)

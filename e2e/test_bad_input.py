@@ -92,7 +92,8 @@ def test_live_plan_names_a_missing_graph(app):
     ("account", "request_"),
     [
         ("operator", "get secrets"),
-        ("operator", "delete pods"),
+        ("operator", "deletecollection pods"),
+        ("operator", "delete services"),
         ("operator", "create pods"),
         ("operator", "patch mutatingwebhookconfigurations"),
         ("operator", "patch nodes"),

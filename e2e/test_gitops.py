@@ -85,7 +85,7 @@ def test_an_outvoted_preference_shows_as_a_real_cost_above_the_planned_one(app):
     elsewhere = preferring(preference("node-2"), preference("node-2"))
     app.deploy(workload("web", "500m", replicas=3, pod={"affinity": elsewhere}))
 
-    app.apply(anchored(FLOW, mode="Workloads", spread="None"))
+    app.apply(anchored(FLOW, mode="Workloads", spread="None", softRules="Ignore"))
     app.wait_for_reason("OffPlan")
 
     status = app.status()

@@ -3,8 +3,6 @@
 import json
 import re
 import shutil
-import subprocess
-import sys
 
 import pytest
 import yaml
@@ -12,7 +10,8 @@ import yaml
 from e2e.application import Application, anchored
 from e2e.harness import install
 from e2e.harness.cluster import NAMESPACE, ROOT
-from e2e.harness.processes import clean_environment, wait_until
+from e2e.harness.processes import wait_until
+from e2e.manual import quick_start, shell
 from tests.objects import graph, workload
 
 SERVED = "default", "shop"
@@ -29,14 +28,6 @@ def cluster(start_cluster):
         yield started
 
 
-def shell(cluster, script, **variables):
-    path = f"{cluster.folder / 'bin'}:{sys.prefix}/bin:/usr/bin:/bin"
-    environment = clean_environment(KUBECONFIG=str(cluster.kubeconfig), PATH=path, **variables)
-    return subprocess.check_output(
-        ["bash", "-eo", "pipefail", "-c", script], cwd=ROOT, env=environment, text=True
-    )
-
-
 def doctor(cluster):
     lines = cluster.run("fgpga", "doctor", check=False).stdout.splitlines()
     return {line[8:].partition(":")[0]: line for line in lines if line.startswith("FAIL")}
@@ -48,7 +39,6 @@ def upgrade(cluster, chart=ROOT / "charts/fgpga"):
 
 
 def test_the_quick_start_and_kinds_sample_run_as_written(cluster):
-    page = (ROOT / "docs/quick-start.md").read_text().partition("## Try it on a namespace")[2]
     app = Application(cluster, "shop")
     address = {"name": "DB_HOST", "value": "db"}
     web = workload("web", pod={"containers": [{"name": "main", "image": "x", "env": [address]}]})
@@ -56,7 +46,7 @@ def test_the_quick_start_and_kinds_sample_run_as_written(cluster):
     app.deploy_on(["node-2"], web)
     app.kubectl("expose", "deployment/db", "--port=80")
 
-    output = shell(cluster, "\n".join(re.findall(r"```sh\n(.*?)```", page, re.S)))
+    output = shell(cluster, *quick_start("Without the traffic agent"))
 
     assert app.status()["currentCost"] == 0
     assert re.search("Moved .* to share a node with", output)

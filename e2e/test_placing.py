@@ -50,7 +50,7 @@ def test_a_graph_applied_first_places_every_pod_and_so_do_rollouts_and_scale_ups
 def test_a_deployments_rollout_lands_beside_the_old_pods_and_keeps_the_users_affinity(app):
     own = preference("node-9", weight=100)
     app.deploy_at(db="node-1")
-    app.apply(anchored(("web", "db", 100), spread="None"))
+    app.apply(anchored(("web", "db", 100), spread="None", softRules="Ignore"))
     app.deploy(workload("web", "300m", replicas=4, pod={"affinity": preferring(own)}))
     app.wait_ready()
 

@@ -1,19 +1,13 @@
 """Argo Rollouts under their real controller, whose CRD arrives after the operator has started."""
 
-import json
-import subprocess
-from pathlib import Path
-
 import pytest
 
 from e2e.application import anchored
 from e2e.availability import Availability
 from e2e.harness import tools
-from e2e.harness.cluster import ROOT
 from e2e.harness.processes import free_ports, wait_until
 from tests.objects import container, rollout, service, workload
 
-MODULE = ROOT / "e2e/tools/rollouts"
 AS_ROLLOUT = [{"name": "api", "workload": {"kind": "Rollout"}}]
 CANARY = {"canary": {"steps": [{"setWeight": 50}, {"pause": {}}]}}
 BLUE_GREEN = {"blueGreen": {"activeService": "api", "autoPromotionEnabled": False}}
@@ -22,8 +16,7 @@ BLUE_GREEN = {"blueGreen": {"activeService": "api", "autoPromotionEnabled": Fals
 @pytest.fixture(scope="module", autouse=True)
 def controller(cluster):
     program = tools.built("rollouts")["rollouts-controller"]
-    download = "go", "mod", "download", "-json", "github.com/argoproj/argo-rollouts"
-    crds = Path(json.loads(subprocess.check_output(download, cwd=MODULE))["Dir"], "manifests/crds")
+    crds = tools.source("rollouts", "github.com/argoproj/argo-rollouts") / "manifests/crds"
     files = [f"--filename={path}" for path in crds.glob("*-crd.yaml")]
     cluster.kubectl("create", *files)
     cluster.kubectl("wait", "--for=condition=Established", *files)

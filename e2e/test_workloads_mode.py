@@ -25,7 +25,7 @@ def test_the_users_own_affinity_is_kept_and_restored(app):
     original = app.templates()
     assert app.placement()["web"] == {"node-5": 1}
 
-    app.apply(anchored(("web", "db", 100)))
+    app.apply(anchored(("web", "db", 100), softRules="Ignore"))
     app.wait_ready()
 
     assert app.placement()["web"] == {"node-1": 1}

@@ -2,6 +2,7 @@
 
 import contextlib
 import fcntl
+import json
 import os
 import re
 import shutil
@@ -55,3 +56,10 @@ def _from_conda_forge(version):
                 raise HarnessError(f"micromamba could not fetch Kubernetes {version}")
             complete.touch()
     return folder
+
+
+def source(module, dependency):
+    """The folder of a dependency of one of e2e/tools' modules."""
+    download = "go", "mod", "download", "-json", dependency
+    found = subprocess.check_output(download, cwd=ROOT / "e2e/tools" / module)
+    return Path(json.loads(found)["Dir"])
