@@ -67,10 +67,18 @@ def test_the_standby_lifts_gates_while_the_leader_is_frozen(trial):
 def test_liveness_fails_when_a_watch_has_died(trial, resource):
     name, cluster = NAMES[1], trial.cluster
     cluster.processes.stop(name)
-    trial.proxy.before = lambda request: (
-        status_reply(400) if request.path.endswith(resource) and "watch" in request.query else None
-    )
-    trial.replicas.start(name, dead_watch_seconds=3 if resource == "services" else 300)
+
+    def refuse_watch(request):
+        is_watch = request.path.endswith(resource) and "watch" in request.query
+        return status_reply(400) if is_watch else None
+
+    # Our own watches are renewed often enough to be refused later. Kopf's is not.
+    if resource == "services":
+        trial.replicas.start(name, dead_watch_seconds=10)
+        trial.proxy.before = refuse_watch
+    else:
+        trial.proxy.before = refuse_watch
+        trial.replicas.start(name)
 
     def is_failing():
         trial.draw()

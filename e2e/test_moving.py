@@ -245,14 +245,16 @@ def test_a_paused_graph_moves_nothing_until_it_is_resumed(app):
 def test_the_clusters_cap_holds_over_all_graphs(app):
     names = [f"web{k}" for k in range(7)]
     app.deploy_at(db="node-1")
-    app.deploy_on(["node-2"], *(workload(name, "100m", annotations=SLOW) for name in names))
+    stuck = {"e2e.fgpga.dev/stuck-on": "node-1"}
+    app.deploy_on(["node-2"], *(workload(name, "100m", annotations=stuck) for name in names))
 
-    with Availability(app) as seen:
-        app.apply(*(anchored((name, "db", 1), name=name) for name in names))
-        for name in names:
-            assert app.wait_ready(name)["currentCost"] == 0
-
-    assert seen.most_orphans == 5
+    app.apply(*(anchored((name, "db", 1), name=name) for name in names))
+    wait_until(lambda: len(app.orphans()) == 5, "five moves to begin")
+    app.wait_for_passes()
+    waiting = {name for name in names if "WaitingForTurn" in str(app.status(name))}
+    assert len(waiting) == 2
+    app.kubectl("delete", "cg", *set(names) - waiting)
+    wait_until(lambda: {n.split("-")[0] for n in app.orphans()} == waiting, "their turn")
 
 
 def test_changing_from_workloads_to_pods_removes_the_affinity_and_keeps_the_placement(app):

@@ -19,9 +19,11 @@ import fgpga
 from fgpga_operator.cli.main import main
 from fgpga_operator.controller.solving import threads
 from fgpga_operator.inputs import watches
+from fgpga_operator.kube import client
 
 order, solve = pathlib.Path(sys.argv.pop(1)), fgpga.solve
 threads.OVERRUN_SECONDS, watches._DEAD_SECONDS = 2, int(sys.argv.pop(1))
+client._WATCH_SECONDS = watches._DEAD_SECONDS // 5
 
 def unreliable(*arguments, **options):
     if order.exists() and order.read_text() == "crash":

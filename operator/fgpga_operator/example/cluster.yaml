@@ -29,15 +29,15 @@ items:
   - apiVersion: v1
     kind: Pod
     metadata: {name: storefront-jdngc, labels: {app: storefront}}
-    spec: {nodeName: node-1, containers: [{resources: {requests: {cpu: 700m, memory: 1Gi}}}]}
+    spec: {nodeName: node-1, containers: [{resources: {requests: {cpu: 500m, memory: 1Gi}}}]}
   - apiVersion: v1
     kind: Pod
     metadata: {name: storefront-n742h, labels: {app: storefront}}
-    spec: {nodeName: node-3, containers: [{resources: {requests: {cpu: 700m, memory: 1Gi}}}]}
+    spec: {nodeName: node-3, containers: [{resources: {requests: {cpu: 500m, memory: 1Gi}}}]}
   - apiVersion: v1
     kind: Pod
     metadata: {name: storefront-skgdh, labels: {app: storefront}}
-    spec: {nodeName: node-6, containers: [{resources: {requests: {cpu: 700m, memory: 1Gi}}}]}
+    spec: {nodeName: node-6, containers: [{resources: {requests: {cpu: 500m, memory: 1Gi}}}]}
   - apiVersion: v1
     kind: Pod
     metadata: {name: catalog-8544h, labels: {app: catalog}}

@@ -11,7 +11,7 @@ spec:
       containers:
         - name: main
           image: nginx:alpine
-          resources: {requests: {cpu: 700m, memory: 1Gi}}
+          resources: {requests: {cpu: 500m, memory: 1Gi}}
 ---
 apiVersion: v1
 kind: Service
