@@ -242,8 +242,10 @@ def test_an_app_group_keeps_its_kinds_and_namespace(fgpga, write):
         b"x,web,x,api,200,1234\nx,web,x,api,503,0.5\nx,api,x,db,200,40\nx,unknown,x,web,200,9",
         b"ts,from,to,n\n60,web,api,2000\n60,web,api,400\n120,web,api,69\n120,api,db,80\n",
         b"at,from,to,rps\n09:00,web,api,1234\n09:02,web,api,1235\n09:01,api,db,40\n",
+        b"time,from,to,rps\n1,web,api,2469\n2,Web,api,NaN\n1,api,db,30\n2,API,db,50\n",
+        "web,api,1234.5\n\uff41pi,db,\uff14\uff10\n".encode(),
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_edge_lists_as_spreadsheets_save_them(fgpga, raw):
     assert flows(fgpga("discover", "-f", "-", stdin=raw)) == EDGES

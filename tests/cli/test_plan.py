@@ -181,8 +181,10 @@ def topology(topologies, origins, costs):
         topology("topologyList", "originList", "costList"),
         topology("costList", "originCosts", "costs"),
         "kind: ConfigMap\ndata: {netperf.p90.latency.milliseconds.origin.n1.destination.n2: '7'}",
+        "date,from,to,ms\n2030-01-01,n1,n2,5\n2030-01-02,n1,n2,9\n",
+        "from,to,time\nn1,n2,7\n",
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_latency_from_a_file(fgpga, write, text):
     result = fgpga("plan", "-f", write("a.yaml", *EVERYTHING), "--latency=-", "-ojson", stdin=text)

@@ -29,7 +29,7 @@ _VALUES = re.compile(
 _NOT_CALLED = re.compile(
     r"^[ \t]*(?:#|//).*|(?:no_?proxy|non_?proxy_?hosts|allowed[_.-]?hosts|origins?|image"
     r"|advertised?[\w.-]{0,20}|redirect[_.-]?ur[il]s?)"
-    r"[\"']?[ \t]*[=:][ \t]*(?:\"[^\"\n]*\"|\[[^]\n]*]|(?:, |[^\s;])*)",
+    r"[\"']?[ \t]*[=:][ \t]*(?:\"[^\"\n]*\"|\[[^]\n]{0,2000}+]|(?:, |[^\s;])*)",
     re.I | re.M,
 )
 _NGINX_UPSTREAM = re.compile(r"\bupstream\s+([\w.-]+)\s*\{")

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,6 +14,8 @@ _DELIMITERS = ",;\t|"
 _SUFFIXES = ".csv", ".tsv", ".csv.gz"
 _TOO_WIDE = "quote a decimal comma, or add a header that names from, to and weight"
 _MOST_WEIGHT = 1e15
+# What exports of time series write where there was no sample.
+_GAPS = "nan", "null", "undefined"
 _EITHER_WAY = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _GROUPING = re.compile(r"(?<=[0-9])[ '\u00a0\u202f\u2019](?=[0-9]{3}\b)")
 
@@ -45,7 +48,7 @@ class EdgeList(NamedTuple):
             return self.edges
         series = defaultdict(list)
         for edge in self.edges:
-            series[edge.source, edge.target].append(edge)
+            series[edge.source.lower().rstrip("."), edge.target.lower().rstrip(".")].append(edge)
         has_grid = any({edge.time for edge in rows} == moments for rows in series.values())
         means = []
         for rows in series.values():
@@ -82,13 +85,14 @@ def parse_edge_list(text: str) -> EdgeList:
             continue
         if any(cells[width:]):
             raise ValueError(f"line {line}: has more than {width} columns; {_TOO_WIDE}")
-        cell = defaultdict(str, enumerate(cells))
+        cell = defaultdict(str, enumerate(unicodedata.normalize("NFKC", text) for text in cells))
         if not cell[at.source] or not cell[at.target]:
             raise ValueError(f"line {line}: expected two names, got {delimiter.join(cells)[:80]!r}")
         source = f"{cell[at.source_namespace]}/{cell[at.source]}".removeprefix("/")
         target = f"{cell[at.target_namespace]}/{cell[at.target]}".removeprefix("/")
         edges.append(Edge(source, target, None, line, " ".join(cell[k] for k in at.times)))
-        numbers.append((_GROUPING.sub("", cell[at.weight]), line))
+        is_gap = at.times and cell[at.weight].lower() in _GAPS
+        numbers.append(("" if is_gap else _GROUPING.sub("", cell[at.weight]), line))
     if not edges:
         raise ValueError("holds no rows; expected from,to,weight")
     _refuse_numbers_as_names(edges, has_weights=any(number for number, _ in numbers))

@@ -4,6 +4,7 @@ import contextlib
 import logging
 import re
 import reprlib
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -138,7 +139,7 @@ def _is_read(kind: str, body: dict[str, Any]) -> bool:
         raise ValueError(f"apiVersion: expected a string, got {reprlib.repr(api_version)}")
     expected = group_of(kind) if kind in (*KINDS, USAGE_KIND) else None
     group = api_version.rpartition("/")[0] if api_version else expected
-    meant = _BY_LETTERS.get(re.sub("[^a-z]", "", kind.lower()), kind)
+    meant = _BY_LETTERS.get(re.sub("[^a-z]", "", unicodedata.normalize("NFKC", kind).lower()), kind)
     if meant != kind and group in (None, group_of(meant)):
         raise ValueError(f"kind: is not known; did you mean {meant!r}?")
     if kind != names.KIND and group != names.GROUP:
