@@ -138,7 +138,7 @@ def test_ends_without_a_name_make_the_traffic_partial(url, namespace, preset, pe
     (plan,) = json.loads(result.stdout)["graphs"]
     (current,) = (c for c in plan["conditions"] if c["type"] == "TrafficCurrent")
     assert (current["status"], current["reason"], plan["moves"]) == ("False", "PartialTraffic", [])
-    assert share in current["message"]
+    assert current["message"].count(share) == result.stderr.count(share) == 1
     assert advice in current["message"]
 
 

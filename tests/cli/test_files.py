@@ -73,6 +73,12 @@ def test_a_second_list_that_is_cut_off_is_refused(fgpga, padding):
     assert (result.exit_code, "not valid" in result.stderr) == (2, True)
 
 
+@pytest.mark.parametrize(("right", "wrong"), [("List", "list "), ("Node", "\uff2eode")])
+def test_a_misspelt_kind_is_not_skipped_as_some_other(fgpga, right, wrong):
+    result = fgpga("plan", "-f", "-", stdin=listing(node("n1")).replace(right, wrong))
+    assert f"did you mean '{right}'" in result.stderr
+
+
 @pytest.mark.parametrize("encoding", ["cp1252", "shift_jis"])
 def test_a_comment_in_an_old_encoding_does_no_harm(tmp_path, encoding):
     comment = "# Zürich\u2019s 5 € 東京、\n".encode(encoding, "ignore")

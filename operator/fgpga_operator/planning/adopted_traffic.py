@@ -61,7 +61,8 @@ def _absorb(snapshot: Snapshot, graph: Graph, reading: Reading) -> MeasuredTraff
         return keeping(*reading.problem)
     if percent > MOST_UNMATCHED_PERCENT:
         advice = f"; {reading.advice}" if reading.advice else ""
-        return keeping(Reason.PARTIAL_TRAFFIC, f"Too little of the traffic is known{advice}.")
+        message = f"{unmatched_clause(percent)}, too much to move pods by{advice}."
+        return keeping(Reason.PARTIAL_TRAFFIC, message)
     edges, old = _heaviest(reading.edges), _stored_edges(kept)
     total, old_total = sum(edges.values()), sum(old.values())
     peak = kept.peak * 0.5 ** (max(now - (kept.adopted_at or now), timedelta()) / _PEAK_HALF_LIFE)
@@ -94,6 +95,10 @@ def _absorb(snapshot: Snapshot, graph: Graph, reading: Reading) -> MeasuredTraff
         "adopted_at": now,
     }
     return keeping(Reason.MEASURED).model_copy(update=adopted)
+
+
+def unmatched_clause(percent: int) -> str:
+    return f"About {percent}% of the traffic matches no workload"
 
 
 def _steady_names(reading: Reading, kept: MeasuredTraffic) -> tuple[str, ...]:

@@ -9,6 +9,7 @@ from fgpga_operator.api.status import Condition, Progress, Reason, Status
 from fgpga_operator.model.graph import Graph
 from fgpga_operator.model.snapshot import Snapshot
 from fgpga_operator.planning import links
+from fgpga_operator.planning.adopted_traffic import unmatched_clause
 from fgpga_operator.planning.measured_result import agreement, with_comparison
 from fgpga_operator.planning.plan import Plan, Verdict, some
 from fgpga_operator.report.text import percent
@@ -173,8 +174,8 @@ def _conditions(
 ) -> tuple[Condition, ...]:
     if traffic := graph.measured:
         told = traffic.message or f"{len(traffic.flows)} flows are measured."
-        if traffic.unmatched_percent:
-            told += f" About {traffic.unmatched_percent}% of the traffic matches no workload."
+        if (percent := traffic.unmatched_percent) and unmatched_clause(percent) not in told:
+            told += f" {unmatched_clause(percent)}."
         if traffic.unmatched:
             told += f" These match no workload: {some(traffic.unmatched)}."
         verdict = Verdict(Reason(traffic.state), told)

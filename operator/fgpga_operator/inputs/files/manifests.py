@@ -125,6 +125,8 @@ def objects_in(
         if not isinstance(kind, str):
             raise ValueError(f"kind: expected a string, got {reprlib.repr(kind)}")
         if isinstance(value, dict) and not (kind.endswith("List") and "items" in value):
+            if "items" in value and _letters(kind) == "list":
+                raise ValueError(f"kind: {kind[:80]!r} is not known; did you mean 'List'?")
             yield kind, value
             continue
         items = value if isinstance(value, list) else value["items"] or []
@@ -133,13 +135,17 @@ def objects_in(
         yield from objects_in(filter(None, items), kind.removesuffix("List"))
 
 
+def _letters(kind: str) -> str:
+    return re.sub("[^a-z]", "", unicodedata.normalize("NFKC", kind).lower())
+
+
 def _is_read(kind: str, body: dict[str, Any]) -> bool:
     api_version = body.get("apiVersion")
     if not isinstance(api_version, str | None):
         raise ValueError(f"apiVersion: expected a string, got {reprlib.repr(api_version)}")
     expected = group_of(kind) if kind in (*KINDS, USAGE_KIND) else None
     group = api_version.rpartition("/")[0] if api_version else expected
-    meant = _BY_LETTERS.get(re.sub("[^a-z]", "", unicodedata.normalize("NFKC", kind).lower()), kind)
+    meant = _BY_LETTERS.get(_letters(kind), kind)
     if meant != kind and group in (None, group_of(meant)):
         raise ValueError(f"kind: is not known; did you mean {meant!r}?")
     if kind != names.KIND and group != names.GROUP:
