@@ -29,7 +29,7 @@ def test_generated_files_are_current():
 def test_the_chart_lints_and_checks_its_values():
     helm, chart = f"{run(ROOT / 'e2e/tools/build').strip()}/helm", ROOT / "charts/fgpga"
     run(helm, "lint", "--strict", chart)
-    assert "DaemonSet" not in run(helm, "template", chart, "--set=probe.enabled=false")
+    assert "kind: DaemonSet" not in run(helm, "template", chart, "--set=probe.enabled=false")
     on_kind = run(
         helm, "template", chart, "-f", ROOT / "kind/fgpga.yaml", "--set=webhook.certManager=true"
     )
