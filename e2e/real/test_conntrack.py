@@ -27,7 +27,8 @@ AGENTS = "fgpga-conntrack"
 AGENT_SETTINGS = (
     "conntrack.enabled=true",
     "conntrack.intervalSeconds=2",
-    "conntrack.readers[0].kind=User",
+    "conntrack.readers[0].kind=ServiceAccount",
+    f"conntrack.readers[0].namespace={AGENTS}",
     "conntrack.readers[0].name=reader",
 )
 
@@ -47,8 +48,8 @@ def discovered(app, *options, check=True):
     return app.cluster.run("fgpga", *command, check=check)
 
 
-def weights(app):
-    flows = yaml.safe_load(discovered(app).stdout)["spec"]["flows"]
+def weights(app, *options):
+    flows = yaml.safe_load(discovered(app, *options).stdout)["spec"]["flows"]
     return {(flow["from"], flow["to"]): flow["weight"] for flow in flows}
 
 
@@ -64,12 +65,15 @@ def condition(status, kind):
     return next((each for each in status.get("conditions", ()) if each["type"] == kind), {})
 
 
-def kubeconfig_as(app, user):
-    config = yaml.safe_load(app.cluster.kubeconfig.read_text())
-    config["users"][0]["user"]["as"] = user
-    path = app.cluster.folder / f"pki/{user}.kubeconfig"
-    path.write_text(yaml.safe_dump(config))
-    app.kubectl("create", "rolebinding", user, "--clusterrole=view", f"--user={user}")
+def kubeconfig_as(app, account):
+    """Of someone who may look at the application."""
+    cluster = app.cluster
+    cluster.kubectl("create", "serviceaccount", account, "-n", AGENTS)
+    subject = f"--serviceaccount={AGENTS}:{account}"
+    app.kubectl("create", "rolebinding", account, "--clusterrole=view", subject)
+    token = cluster.kubectl("create", "token", account, "-n", AGENTS).stdout.strip()
+    path = cluster.folder / f"pki/{account}.kubeconfig"
+    cluster.write_kubeconfig(path, cluster.server, token)
     return f"--kubeconfig={path}"
 
 
@@ -130,7 +134,7 @@ def test_every_call_is_found_and_the_saving_is_measured(app, tmp_path):
             return now["crossZonePercent"] == 0 < earlier["crossZonePercent"] and status
 
         status = wait_until(measured_after, "the measured result", seconds=120, pause=1)
-        assert weights(app) == pytest.approx(before, rel=0.1)
+        assert weights(app, kubeconfig_as(app, "reader")) == pytest.approx(before, rel=0.1)
 
     assert status["result"]["monthlySaving"] > 0
     assert condition(status, "AsExpected")["status"] == "True"
@@ -142,8 +146,8 @@ def test_every_call_is_found_and_the_saving_is_measured(app, tmp_path):
         printed = app.cluster.run("fgpga", "plan", "-n", app.namespace, "-o", output).stdout
         assert "Measured before" in printed
 
-    assert discovered(app, kubeconfig_as(app, "reader")).stdout
-    assert discovered(app, kubeconfig_as(app, "tenant"), check=False).returncode
+    refused = discovered(app, kubeconfig_as(app, "tenant"), check=False)
+    assert "403" in refused.stderr and not refused.stdout
 
 
 def test_an_agent_tells_its_counts_to_the_operator_alone(cluster):
