@@ -2,6 +2,7 @@
 
 import argparse
 import http.client
+import itertools
 import json
 import os
 import socket
@@ -9,6 +10,7 @@ import sys
 import tempfile
 import threading
 import time
+from collections import defaultdict
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
@@ -23,8 +25,12 @@ from e2e.harness.lone_node import (
     lone_node,
 )
 from e2e.harness.processes import wait_until
+from fgpga_operator.agents.conntrack.samples import Sample
 from fgpga_operator.agents.conntrack.table import SETTINGS
+from fgpga_operator.inputs.traffic.conntrack.ledger import Report
 from fgpga_operator.kube.tokens import AUDIENCE
+from tests.objects import node
+from tests.operator.conntrack import simulation
 
 AGENT_PORT = 9798
 CALLERS = 1000
@@ -103,6 +109,25 @@ def time_pyroute2():
     print(f"pyroute2 lists {count:,} entries in {time.process_time() - started:.1f} s of CPU")
 
 
+def time_operator(nodes=100, workloads=600, replicas=5):
+    """Each pod calls every replica of three of the twenty workloads in its namespace."""
+    cluster, rows = simulation.Simulation(), defaultdict(list)
+    cluster.nodes = {f"n{k}": node(f"n{k}", "abc"[k % 3]) for k in range(nodes)}
+    for number, replica in itertools.product(range(workloads), range(replicas)):
+        name, on = f"w{number}-{replica}", f"n{(number * replicas + replica) % nodes}"
+        cluster.start(name, on, namespace=f"team{number // 20}")
+        for step, other in itertools.product((1, 2, 3), range(replicas)):
+            callee = f"w{number // 20 * 20 + (number + step) % 20}-{other}"
+            rows[on].append(simulation.call(name, callee))
+    snapshot = cluster.snapshot()
+    for now in range(10, 70, 10):
+        samples = {on: Sample(start=now - 13, end=now - 3, rows=rows[on]) for on in rows}
+        started = time.process_time()
+        cluster.ledger.enter(snapshot, now, {on: Report([samples[on]]) for on in rows}, {})
+    used, pairs = time.process_time() - started, sum(map(len, rows.values()))
+    print(f"The operator books {pairs:,} pairs of pods in {used:.2f} s of CPU")
+
+
 def run(folder, processes, options):
     change_setting("udp_timeout", 3600)
     change_setting("tcp_timeout_time_wait", LINGER_SECONDS)
@@ -142,7 +167,11 @@ def main():
     parser.add_argument("--rate", type=int, default=2000, help="new connections a second")
     parser.add_argument("--seconds", type=int, default=80)
     parser.add_argument("--pyroute2", action="store_true", help="time that library instead")
+    parser.add_argument("--operator", action="store_true", help="time its bookkeeping instead")
     options = parser.parse_args()
+    if options.operator:
+        time_operator()
+        return
     with tempfile.TemporaryDirectory() as name, lone_node(Path(name)) as processes:
         run(Path(name), processes, options)
 

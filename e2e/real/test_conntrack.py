@@ -147,7 +147,7 @@ def test_every_call_is_found_and_the_saving_is_measured(app, tmp_path):
         assert "Measured before" in printed
 
     refused = discovered(app, kubeconfig_as(app, "tenant"), check=False)
-    assert "403" in refused.stderr and not refused.stdout
+    assert "cannot look for the traffic agent" in refused.stderr and not refused.stdout
 
 
 def test_an_agent_tells_its_counts_to_the_operator_alone(cluster):

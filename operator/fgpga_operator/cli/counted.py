@@ -8,7 +8,7 @@ from fgpga_operator.inputs.discover.draft import Draft
 from fgpga_operator.inputs.traffic.conntrack.remote import NoAgentError, ask_operator
 from fgpga_operator.kube.client import Api, ApiError, connect
 from fgpga_operator.model.graph import Graph
-from fgpga_operator.model.measured import Reading
+from fgpga_operator.model.measured import MOST_UNMATCHED_PERCENT, Reading
 from fgpga_operator.model.objects import GraphKey
 
 _SOURCE = TrafficSource(preset="Conntrack")
@@ -21,8 +21,9 @@ async def counted_draft(
     try:
         async with connect(context) as api:
             draft = Draft(namespace or api.namespace, unit="Bytes")
-            reading = await ask_operator(api, home, draft.namespace, seconds(window))
-        if reading.problem and not reading.edges:
+            answer = await ask_operator(api, home, draft.namespace, seconds(window))
+        reading = answer.as_reading()
+        if reading.problem and not (reading.edges or answer.uncounted):
             raise ValueError(f"namespace {draft.namespace}: {reading.problem[1]}")
     except (NoAgentError, ApiError, ValueError) as error:
         if is_required:
@@ -32,6 +33,8 @@ async def counted_draft(
         return None
     for (caller, callee), rate in reading.edges.items():
         draft.add(caller, callee, float(f"{rate:.4g}"))
+    for caller, callee in answer.uncounted:
+        draft.add(caller, callee)
     draft.tell_unmatched(reading)
     if reading.problem:
         draft.admit(f"the agents have blind spots. {reading.problem[1].removesuffix('.')}")
@@ -44,27 +47,29 @@ async def counted_graphs(
     api: Api, home: str, graphs: list[Graph]
 ) -> tuple[list[Graph], dict[GraphKey, Reading]]:
     """Reads for the graphs that the operator has not measured: new ones, and pure guesses."""
-    result, readings = [], {}
+    result, readings = {graph.key: graph for graph in graphs}, {}
     for graph in graphs:
         asked = _with_agents(graph)
-        if asked and asked.spec and (source := asked.spec.traffic_source):
-            try:
-                reading = await ask_operator(api, home, graph.key.namespace, seconds(source.window))
-                if asked is graph or not reading.problem:
-                    readings[graph.key] = reading._replace(basis=asked.spec.traffic_basis)
-                if asked is not graph and not reading.problem:
-                    complain(
-                        f"ComponentGraph {graph.key}: measured traffic takes the place of its "
-                        "guesses here. For the operator to do so, give it "
-                        "trafficSource: {preset: Conntrack} and trafficUnit: Bytes."
-                    )
-                    graph = asked
-            except NoAgentError:
-                pass
-            except ApiError as error:
-                complain(f"warning: the traffic agents' counts are not used: {error}")
-        result.append(graph)
-    return result, readings
+        if not (asked and asked.spec and (source := asked.spec.traffic_source)):
+            continue
+        try:
+            answer = await ask_operator(api, home, graph.key.namespace, seconds(source.window))
+        except NoAgentError:
+            break
+        except ApiError as error:
+            complain(f"warning: the traffic agents' counts are not used: {error}")
+            break
+        if asked is not graph:
+            if answer.problem or round(100 * answer.unmatched_share) > MOST_UNMATCHED_PERCENT:
+                continue
+            complain(
+                f"ComponentGraph {graph.key}: measured traffic takes the place of its guesses "
+                "here. For the operator to do so, give it trafficSource: {preset: Conntrack} and "
+                "trafficUnit: Bytes."
+            )
+        result[graph.key] = asked
+        readings[graph.key] = answer.as_reading()._replace(basis=asked.spec.traffic_basis)
+    return list(result.values()), readings
 
 
 def _with_agents(graph: Graph) -> Graph | None:

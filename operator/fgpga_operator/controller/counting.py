@@ -20,7 +20,7 @@ from fgpga_operator.inputs.traffic.conntrack.bypass import BypassCheck
 from fgpga_operator.inputs.traffic.conntrack.ledger import Ledger
 from fgpga_operator.inputs.traffic.conntrack.polling import Poller
 from fgpga_operator.inputs.traffic.conntrack.reading import read_books
-from fgpga_operator.inputs.traffic.conntrack.remote import Answer, Question
+from fgpga_operator.inputs.traffic.conntrack.remote import Question, answer_from
 from fgpga_operator.inputs.traffic.measure import homes_of
 from fgpga_operator.kube.client import Api
 from fgpga_operator.kube.tokens import Doorkeeper
@@ -85,11 +85,9 @@ class Counting:
         except ValueError:
             raise web.HTTPBadRequest from None
         await self._doorkeeper.admit(question.token)
-        snapshot, homes = self._observer.snapshot(), [question.namespace]
-        reading = await asyncio.to_thread(
-            read_books, self._ledger.books, snapshot, homes, question.window, None
-        )
-        return web.json_response(text=Answer.of(reading).model_dump_json())
+        books, snapshot = self._ledger.books, self._observer.snapshot()
+        answer = await asyncio.to_thread(answer_from, books, snapshot, question)
+        return web.json_response(text=answer.model_dump_json())
 
     async def _collect(self) -> None:
         reports = await self._poller.poll(self._settings.agents.among(self._observer.snapshot()))

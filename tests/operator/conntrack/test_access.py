@@ -7,14 +7,17 @@ from contextlib import asynccontextmanager
 
 import pytest
 from aiohttp import web
+from aiohttp.test_utils import TestClient as Client
 from aiohttp.test_utils import TestServer as Server
 
 from fgpga_operator.agents.conntrack.agent import Samples, counts_page
 from fgpga_operator.agents.conntrack.samples import Row, Sample
-from fgpga_operator.agents.peers import Agent
+from fgpga_operator.agents.peers import Agent, AgentDirectory
+from fgpga_operator.controller.counting import Conntrack, Counting
 from fgpga_operator.inputs.traffic.conntrack.polling import Poller
 from fgpga_operator.kube.client import ApiError
 from fgpga_operator.kube.tokens import AUDIENCE, Doorkeeper
+from tests.operator.conntrack.simulation import Simulation, call, rates
 
 ROW = Row("10.0.0.1", "10.0.0.2", True, 500, 1, 0, 0)
 
@@ -104,6 +107,42 @@ def test_many_wrong_tokens_at_once_cause_few_reviews():
     reviews = Reviews()
     assert {refusal.status for refusal in asyncio.run(scenario())} == {401, 429}
     assert reviews.count < 20
+
+
+def test_the_operator_passes_an_agents_counts_to_graphs_and_to_its_reader_alone(tmp_path):
+    cluster, samples, now = Simulation(), Samples(10), time.monotonic()
+    for name in "web-1", "db-1":
+        cluster.start(name, "a1")
+    cluster.start("agent-1", "a1", "127.0.0.1", "agents", "DaemonSet", hostNetwork=True)
+    for age in range(100, 0, -10):
+        samples.keep(Sample(start=now - age, end=now - age + 10, rows=[call("web-1", "db-1")]))
+    (tmp_path / "token").write_text(f"operator {AUDIENCE}")
+
+    async def handler(request):
+        return await counts_page(samples, Doorkeeper(Reviews(), "operator"), request)
+
+    async def scenario():
+        async with serving(handler) as agent:
+            agents = AgentDirectory("agents", "app=agent", agent.port)
+            settings = Conntrack(agents, 10, tmp_path / "token", "reader")
+            counting = Counting(Reviews(), cluster, settings, None, 10)
+            collecting = asyncio.create_task(counting.run())
+            reading, _ = await counting.read(cluster.graph)
+            collecting.cancel()
+        assert (rates(reading), reading.problem) == ({("web", "db"): 1000}, None)
+
+        application = web.Application()
+        application.router.add_post("/flows", counting.answer)
+        async with Client(Server(application, host="127.0.0.1")) as client:
+
+            async def ask(user, window=30):
+                question = {"token": f"{user} {AUDIENCE}", "namespace": "default", "window": window}
+                return await client.post("/flows", json=question)
+
+            assert len((await (await ask("reader")).json())["edges"]) == 1
+            assert ((await ask("tenant")).status, (await ask("reader", -1)).status) == (403, 400)
+
+    asyncio.run(scenario())
 
 
 def reply(**sample):

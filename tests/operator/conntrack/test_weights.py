@@ -8,7 +8,6 @@ from fgpga_operator.agents.conntrack.samples import Fault, Sample
 from fgpga_operator.agents.peers import AgentDirectory
 from fgpga_operator.inputs.traffic.conntrack.history import History, Span, merged
 from fgpga_operator.inputs.traffic.conntrack.ledger import Report
-from fgpga_operator.inputs.traffic.conntrack.remote import Answer
 from tests.objects import node
 from tests.operator.conntrack.simulation import HOSTS, Simulation, call, rates
 
@@ -121,9 +120,6 @@ def test_lookups_probes_and_the_internet_are_no_calls_and_a_job_is_unmatched():
     reading = cluster.run(80, call("web-1", "db-1"), call("backup-1", "db-1", 3000), *noise)
     assert (rates(reading), reading.unmatched) == (WEB_TO_DB, ("default/backup",))
     assert reading.unmatched_share == pytest.approx(0.75)
-    assert Answer.model_validate_json(Answer.of(reading).model_dump_json()).as_reading() == (
-        reading._replace(basis="", recent={}, outcome=None)
-    )
     assert {key.name: share for key, share in reading.outcome.outside.items()} == {"db": 0.75}
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-from fgpga_operator.api.status import Reason
 from fgpga_operator.cli.checkup.own_pods import ailments
 from fgpga_operator.inputs.traffic.conntrack.remote import NoAgentError, ask_operator
 from fgpga_operator.kube.client import Api
@@ -27,9 +26,10 @@ async def agent_fault(
     # The probe's pods make fgpga's own namespace reach every node.
     for asked in dict.fromkeys((home, namespace)):
         try:
-            problem = (await ask_operator(api, home, asked, SHORTEST_WINDOW)).problem
+            answer = await ask_operator(api, home, asked, SHORTEST_WINDOW)
         except NoAgentError as error:
             return str(error), "run `helm upgrade` with this version's chart"
-        if problem and problem[0] == Reason.PARTIAL_TRAFFIC:
-            return problem[1], "after a new install, wait a minute; otherwise see docs/conntrack.md"
+        if answer.blind_nodes:
+            remedy = "after a new install, wait a minute; otherwise see docs/conntrack.md"
+            return " ".join(answer.blind_nodes), remedy
     return None
