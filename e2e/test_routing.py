@@ -138,7 +138,15 @@ def test_the_operator_may_change_nothing_else_and_delete_no_pod(app):
 
     def patch(change):
         body = {"apiVersion": "v1", "kind": "Service", "metadata": {"name": "api"}} | change
-        apply = "apply", "--server-side", "--force-conflicts", "--field-manager=fgpga", "--validate=false", "-f", "-"
+        apply = (
+            "apply",
+            "--server-side",
+            "--force-conflicts",
+            "--field-manager=fgpga",
+            "--validate=false",
+            "-f",
+            "-",
+        )
         return app.kubectl(*apply, AS_OPERATOR, stdin=json.dumps(body), check=False).stderr
 
     assert patch({"spec": {"trafficDistribution": "PreferSameZone"}}) == ""

@@ -10,6 +10,8 @@ import yaml
 
 from fgpga_operator.api.spec import Spec
 from fgpga_operator.api.status import Reason
+from fgpga_operator.inputs.records.kinds import KINDS
+from fgpga_operator.kube.resources import path_of
 
 ROOT = Path(__file__).parents[2]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
@@ -68,6 +70,18 @@ def test_links(page):
             re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
         ]
         assert not anchor or anchor in anchors, f"{target}#{anchor}"
+
+
+def test_the_readmes_command_lists_every_built_in_kind_that_is_read():
+    (listed,) = re.findall(r"kubectl get (\S+)[\s\\]+-A", (ROOT / "README.md").read_text())
+    read = {path_of(kind).rpartition("/")[2] for kind in KINDS}
+    short = {
+        "poddisruptionbudgets": "pdb",
+        "persistentvolumeclaims": "pvc",
+        "persistentvolumes": "pv",
+    }
+    custom = {"componentgraphs", "destinationrules", "rollouts"}
+    assert set(listed.split(",")) == {short.get(name, name) for name in read - custom}
 
 
 def test_every_reason_and_chart_value_is_explained():

@@ -55,7 +55,7 @@ SSD, OTHER_NAME = {"labels": {"disk": "ssd"}}, {"key": "metadata.name", "operato
         (DRAINING, tolerating(operator="Exists"), False),
         (taint("NoSchedule"), {}, False),
         (taint("NoExecute"), {}, False),
-        (taint("PreferNoSchedule"), {}, True),
+        (taint("PreferNoSchedule"), {}, False),
         (taint("NoSchedule"), tolerating(key="team", value="data"), True),
         (taint("NoSchedule"), tolerating(key="team", value="web"), False),
         (taint("NoSchedule"), tolerating(operator="Exists"), True),

@@ -189,3 +189,9 @@ def test_no_plan_leaves_a_rule_worse_off(seed):
         soft_rules.worse_off(rules, labels, {n: Counter(at) for n, at in before.items()}, after)
         == []
     )
+
+
+def test_no_plan_has_a_move_that_a_required_spread_would_refuse():
+    web = running("web", "a1", "a2", "b1", "c1", cpu="100m", pod=spread_evenly("web"))
+    objects = *NODES, *web, *running("db", "a2"), drawn("web", disruption={"minImprovement": 0})
+    assert Itinerary(view_of(*objects), plan_of(*objects)).pending == []

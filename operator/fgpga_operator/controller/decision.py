@@ -8,6 +8,7 @@ from fgpga_operator.changes.affinity.decide import next_rollout
 from fgpga_operator.changes.affinity.removal import release_step
 from fgpga_operator.changes.holds import resting_verdict
 from fgpga_operator.changes.moves import follow
+from fgpga_operator.changes.moves.itinerary import unreachable_part
 from fgpga_operator.changes.moves.outcomes import moving
 from fgpga_operator.changes.moves.start import awaiting_webhook, next_move
 from fgpga_operator.changes.routing.wanted import with_routing
@@ -99,4 +100,6 @@ def _next_step(view: GraphView, plan: Plan) -> Step:
         return with_routing(view, plan, next_rollout(view, plan))
     verdict = resting_verdict(plan, view.graph)
     assert verdict is not None and verdict.reason in (Reason.ON_PLAN, Reason.RECOMMEND_ONLY)
+    if stuck := unreachable_part(view, plan):
+        verdict = verdict._replace(message=f"{verdict.message} In mode Pods, {stuck}.")
     return Step(verdict, view.graph.progress.model_copy(update={"active": False, "attempts": {}}))

@@ -163,7 +163,6 @@ class Reconciler:
             await self._gate.look()
             if self._gate.is_working:
                 await self._writer.rank(graph.key, unranked)
-                raise _OvertakenError
         found = await self._searches.result(view)
         return found, await self._think(decide_in, view, found)
 

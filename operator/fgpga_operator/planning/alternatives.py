@@ -69,7 +69,7 @@ def _obstacle(view: GraphView, plan: Plan, member: Member, source: str, node: No
     if (reason := planned.judge(member.sample)(node)) and reason != NO_ROOM:
         return reason
     limits, mounts = view.limits[member.name], storage.reach(view.snapshot, member).nodes
-    if node.name not in limits.allowed:
+    if node.name not in limits.allowed or (node.name in limits.closed and node.name in counts):
         can_mount = mounts is None or node.name in mounts
         return "its own pods would repel a replacement" if can_mount else "its volume is elsewhere"
     if not limits.admit(view.snapshot, counts + Counter([node.name])):

@@ -48,7 +48,7 @@ def bounds_of(view: GraphView, member: Member, start: Placement) -> Bounds:
     if names.ZONE_LABEL in own:
         usable = {zone: per_zone[zone] for zone in {nodes[node].zone for node in on_node}}
         per_zone |= _no_less_even(usable, Counter(nodes[n].zone for n in now.elements()), replicas)
-    return Bounds({node: min(cap, limits.per_node) for node, cap in on_node.items()}, per_zone)
+    return Bounds(on_node, per_zone)
 
 
 def kept_apart(view: GraphView, start: Placement) -> Iterator[tuple[Member, Member]]:
@@ -61,7 +61,7 @@ def kept_apart(view: GraphView, start: Placement) -> Iterator[tuple[Member, Memb
         ):
             for other in sorted(rule.subjects & view.limits.keys() - {rule.holder}):
                 both = Counter(start.get(rule.holder, {})) + Counter(start.get(other, {}))
-                if max(both.values(), default=0) == 1:
+                if max(both.values(), default=0) <= 1:
                     yield view.member[rule.holder], view.member[other]
 
 

@@ -11,7 +11,7 @@ from fgpga_operator.model.objects import Node
 from fgpga_operator.planning.constraints.limits import Limits
 from fgpga_operator.planning.constraints.member import Member
 from fgpga_operator.planning.constraints.view import GraphView
-from fgpga_operator.planning.preference_bounds import bounds_of, kept_apart
+from fgpga_operator.planning.preference_bounds import Bounds, bounds_of, kept_apart
 from fgpga_operator.planning.pricing import LinkCosts
 from fgpga_operator.planning.routing.loads import network
 
@@ -47,12 +47,19 @@ def search_problem(view: GraphView, keeping: Placement | None, leeway: Leeway) -
         if name in leeway.held:
             movable.append({"name": name, "fixed": True, "current": member.current})
             continue
-        if leeway.keeps_preferences and name in view.preferences.of:
-            on_node, per_zone = bounds_of(view, member, start)
-            limits = Limits(frozenset(on_node), max(on_node.values(), default=1), per_zone)
+        is_bound = leeway.keeps_preferences and name in view.preferences.of
+        if is_bound or limits.closed:
+            bounds = bounds_of(view, member, start) if is_bound else _unbounded(limits)
+            on_node = {
+                node: min(cap, member.current[node] if node in limits.closed else limits.per_node)
+                for node, cap in bounds.on_node.items()
+            }
+            limits = Limits(frozenset(on_node), max(on_node.values(), default=1), bounds.per_zone)
             if len(set(on_node.values())) > 1:
                 caps = [on_node.get(node.name, 0) for node in link_costs.nodes]
-                resources.append(_Resource(f"place that {name} prefers", caps, {name: 1}))
+                resources.append(
+                    _Resource(f"place that the rules of {name} allow", caps, {name: 1})
+                )
         is_free = len(limits.allowed) == len(link_costs.nodes)
         zones = {zone: cap for zone, cap in limits.per_zone.items() if zone in link_costs.zones}
         movable.append(
@@ -73,6 +80,10 @@ def search_problem(view: GraphView, keeping: Placement | None, leeway: Leeway) -
     budget = view.spec.disruption.max_moves if keeping is None else 0
     problem = _problem(view, link_costs, movable, resources, leeway.load_allowance)
     return problem | {"maxMoves": budget + sum(max(count, 0) for count in surplus)}
+
+
+def _unbounded(limits: Limits) -> Bounds:
+    return Bounds(dict.fromkeys(limits.allowed, limits.per_node), limits.per_zone)
 
 
 def routing_problem(view: GraphView) -> dict[str, Any]:

@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 
 from fgpga_operator.api.status import Reason, Status
 from fgpga_operator.changes.holds import resting_verdict
+from fgpga_operator.changes.moves.itinerary import unreachable_part
 from fgpga_operator.model.graph import Graph
 from fgpga_operator.model.snapshot import Snapshot
+from fgpga_operator.planning.constraints.view import GraphView
 from fgpga_operator.planning.plan import Plan, Verdict, some
 from fgpga_operator.report.status import failure_status, plan_status
 
@@ -41,7 +43,10 @@ def preview(
         Reason.DRY_RUN, "fgpga plan changes nothing; the operator applies plans."
     )
     status = plan_status(snapshot, graph, outcome, verdict, graph.progress)
-    return Preview(graph, outcome, status, what_if, tuple(_caveats(snapshot, graph)))
+    caveats = list(_caveats(snapshot, graph))
+    if outcome.moves and not what_if:
+        caveats += filter(None, [unreachable_part(GraphView(snapshot, graph), outcome)])
+    return Preview(graph, outcome, status, what_if, tuple(caveats))
 
 
 def _caveats(snapshot: Snapshot, graph: Graph) -> Iterator[str]:

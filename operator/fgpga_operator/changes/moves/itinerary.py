@@ -24,6 +24,9 @@ from fgpga_operator.planning.pricing import LinkCosts
 from fgpga_operator.planning.routing.choices import CHOSEN
 from fgpga_operator.planning.routing.loads import LOAD_SLACK, Loads
 
+# Playing moves through takes time in their square.
+_MOST_MOVES_TO_PREVIEW = 200
+
 
 class Leg(NamedTuple):
     member: Member
@@ -106,6 +109,15 @@ class Itinerary:
         fork = copy.copy(self)
         fork.legs, fork.reached = list(self.legs), dict(self.reached)
         return fork
+
+
+def unreachable_part(view: GraphView, plan: Plan) -> str | None:
+    """For a plan that is only shown: the moves that mode Pods could not make, and why."""
+    is_checked = 0 < len(plan.moves) <= _MOST_MOVES_TO_PREVIEW and view.spec.mode != "Workloads"
+    if not (is_checked and view.is_placed) or not (itinerary := Itinerary(view, plan)).pending:
+        return None
+    reason = itinerary.obstacle(itinerary.pending[0])
+    return f"{len(itinerary.pending)} of its moves cannot be made safely: {reason}"
 
 
 def obstacle(

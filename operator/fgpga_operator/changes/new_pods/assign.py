@@ -46,7 +46,9 @@ def assign(
             slots = _slots(view, member, placement.get(member.name, {}), taken, siblings)
             judge, is_impatient = expected.judge(pod), pod.uid in impatient
             if member.name in view.preferences.of and not _awaited_move(view, member, siblings):
-                if not (best := _preferred(view, member, {**standing, member.name: taken}, judge)):
+                if not (
+                    best := _preferred(view, member, {**standing, member.name: taken}, slots, judge)
+                ):
                     yield Assignment(pod, None)
                     continue
                 slots, judge = [n for n in slots if n.name in best], _only(best, judge)
@@ -78,9 +80,16 @@ def with_promises(snapshot: Snapshot, promised: Mapping[str, Node | None]) -> Sn
     return snapshot.changed(pods=pods)
 
 
-def _preferred(view: GraphView, member: Member, placement: Placement, judge: Judge) -> set[str]:
+def _preferred(
+    view: GraphView, member: Member, placement: Placement, slots: Sequence[Node], judge: Judge
+) -> set[str]:
     """The nodes that serve the pod's soft rules as well as any that the scheduler could take."""
-    feasible = (name for name, node in view.snapshot.nodes.items() if not judge(node))
+    nodes = view.snapshot.nodes
+    best = view.preferences.best_nodes(member.name, placement, nodes)
+    # Judging every node for every pod would be slow, and a slot is seldom beaten.
+    if any(slot.name in best and not judge(slot) for slot in slots):
+        return best
+    feasible = (name for name, node in nodes.items() if not judge(node))
     return view.preferences.best_nodes(member.name, placement, feasible)
 
 

@@ -23,6 +23,8 @@ class Limits(NamedTuple):
     allowed: frozenset[str]
     per_node: int
     per_zone: Mapping[str, int]
+    closed: frozenset[str] = frozenset()
+    """Nodes where its replicas may stay, but its own rules would refuse a replacement."""
 
     def admit(self, snapshot: Snapshot, counts: Mapping[str, int]) -> bool:
         if not counts.keys() <= self.allowed:
@@ -58,11 +60,9 @@ class Limiter:
         if from_rest and (rules.anti_affinity or rules.spread):
             # A Deployment's replacement is scheduled while the pod that it replaces is still there.
             judge = self._others.with_pods(*map(replace, member.pods)).judge(sample, room=False)
-            allowed = frozenset(
-                name
-                for name in allowed
-                if name in member.current or not judge(snapshot.nodes[name])
-            )
+            refused = frozenset(name for name in allowed if judge(snapshot.nodes[name]))
+            closed = refused.intersection(member.current)
+            return Limits(allowed - refused | closed, per_node, per_zone, closed)
         return Limits(allowed, per_node, per_zone)
 
     def _allowed(self, member: Member, mounts: frozenset[str] | None) -> list[Node]:
