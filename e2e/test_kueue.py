@@ -29,6 +29,10 @@ def cluster_queue(cpus):
     return kueue_object("ClusterQueue", "all", namespaceSelector={}, resourceGroups=groups)
 
 
+def gate_owners(pod):
+    return {gate["name"].partition("/")[0] for gate in pod["spec"].get("schedulingGates", ())}
+
+
 @pytest.fixture(scope="module")
 def kueue(cluster, tmp_path_factory):
     """Yields its pod webhook's client configuration."""
@@ -75,10 +79,9 @@ def test_a_queued_pod_holds_no_room_and_is_left_to_kueue(app, kueue, name):
         app.kubectl("scale", "deployment/api", "--replicas=1")
 
         def queued():
-            gates = [{"name": "kueue.x-k8s.io/admission"}]
-            return [p for p in app.pods("api").values() if p["spec"]["schedulingGates"] == gates]
+            return [p for p in app.pods("api").values() if gate_owners(p) == {"kueue.x-k8s.io"}]
 
-        (held,) = wait_until(queued, "Kueue's gate to be the only one")
+        (held,) = wait_until(queued, "Kueue's gates to be the only ones")
         assert "nominatedNodeName" not in held["status"]
         app.apply(workload("other", "2", pod={"nodeSelector": {HOSTNAME: "node-1"}}))
         wait_until(lambda: app.placement().get("other"), "the room to be used")

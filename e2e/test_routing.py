@@ -149,7 +149,8 @@ def test_the_operator_may_change_nothing_else_and_delete_no_pod(app):
         )
         return app.kubectl(*apply, AS_OPERATOR, stdin=json.dumps(body), check=False).stderr
 
-    assert patch({"spec": {"trafficDistribution": "PreferSameZone"}}) == ""
+    patch({"spec": {"trafficDistribution": "PreferSameZone"}})
+    assert app.routing() == {"api": "PreferSameZone"}
     for change in (
         {"spec": {"selector": {"app": "db"}}},
         {"spec": {"trafficDistribution": "PreferSameZone", "publishNotReadyAddresses": True}},

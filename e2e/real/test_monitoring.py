@@ -55,7 +55,7 @@ def test_every_panel_has_data_and_no_alert_is_raised_by_a_move(app, ask):
     app.apply(drawn_to("db", ["web"], mode="Recommend", trafficUnit="Bytes"))
     wait_until(lambda: ask(panels[0]), "the first figures")
 
-    app.patch("cg/shop", {"spec": {"mode": "Pods"}})
+    app.patch("cg/shop", {"spec": {"mode": "Pods", "solver": {"seed": 1}}})  # so that it searches
     wait_until(lambda: "node-1" in app.nodes_of("web"), "the replacement")
 
     for query in panels:

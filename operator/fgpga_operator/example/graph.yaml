@@ -7,6 +7,7 @@ spec:
   mode: Recommend
   spread: Even
   routing: {maxReplicaLoad: 125}
+  disruption: {maxConcurrent: 5}
   components:
     - name: ledger
       workload: {kind: StatefulSet}
