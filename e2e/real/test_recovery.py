@@ -1,9 +1,5 @@
 """Moves go on without anyone's help, and what stopped them is named."""
 
-import json
-
-import pytest
-
 from e2e.harness.processes import wait_until
 from e2e.real.shop import CALLS, drawn_to
 
@@ -61,22 +57,25 @@ NEEDS = {
 }
 
 
-@pytest.mark.parametrize("need", NEEDS)
-def test_a_replacement_that_cannot_start_says_why_and_holds_up_no_other(app, need):
+def test_replacements_that_cannot_start_say_why_and_hold_up_no_other(app):
     app.kubectl("create", "configmap", "prices")
     app.deploy(*app.anchors("node-2"))
-    app.deploy_on(["node-1"], *app.service("cart", **NEEDS[need]), *app.service("db"))
+    needy = (body for name, need in NEEDS.items() for body in app.service(name, **need))
+    app.deploy_on(["node-1"], *needy, *app.service("db"))
     app.kubectl("delete", "configmap", "prices")
-    original = app.uids("cart")
-    graph = drawn_to("node-2", ["cart", "db"])
-    graph["spec"]["flows"][0]["weight"] = 1000  # so that cart is the first to move
+    original = set().union(*map(app.uids, NEEDS))
+    graph = drawn_to("node-2", [*NEEDS, "db"], disruption={"maxConcurrent": len(NEEDS)})
+    # They move first, and what is left to save without them is below minImprovement.
+    for flow in graph["spec"]["flows"][: len(NEEDS)]:
+        flow["weight"] = 1000
 
     app.apply(graph)
-
     wait_until(lambda: app.nodes_of("db") == {"node-2"}, "db to move", seconds=120)
+    app.wait_for_reason("MoveFailed")
+
     reason = 'configmap "prices" not found'
-    wait_until(lambda: app.event_reasons()["MoveFailed"], "the move to be given up", seconds=120)
     events = app.get("events", "--field-selector=reason=MoveFailed")["items"]
-    assert reason in events[0]["message"], json.dumps(events)
+    told = [event["message"] for event in events if reason in event["message"]]
+    assert {name for name in NEEDS for text in told if f"Moving {name}" in text} == NEEDS.keys()
     assert reason in " ".join(failures_by_doctor(app).split())
-    assert original <= app.uids("cart")
+    assert original <= app.uids()

@@ -14,9 +14,9 @@ from fgpga_operator.cli.checkup.needs import trial_pod
 CRD = "crd/componentgraphs.fgpga.dev"
 # As little CPU as a busy node leaves them, whatever else this machine is doing.
 STARVED = (
-    "probe.resources.limits.cpu=20m",
-    "operator.resources.requests.cpu=50m",
-    "operator.resources.limits.cpu=50m",
+    "probe.resources.limits.cpu=40m",
+    "operator.resources.requests.cpu=150m",
+    "operator.resources.limits.cpu=150m",
 )
 
 

@@ -93,7 +93,11 @@ def firm_saving(before: Traffic, after: Traffic) -> float:
 
 
 def is_worth(view: GraphView, gain: float) -> bool:
-    return gain > view.spec.disruption.min_improvement + ROUNDING_PERCENT
+    """What is left of a plan after a failed move was found worth having once already."""
+    progress, now = view.graph.progress, view.snapshot.taken_at
+    has_failure = any(failure.retry_at > now for failure in progress.failures.values())
+    goes_on = has_failure and progress.unfinished and progress.generation == view.graph.generation
+    return gain > (0 if goes_on else view.spec.disruption.min_improvement) + ROUNDING_PERCENT
 
 
 def some(names: Iterable[str]) -> str:
