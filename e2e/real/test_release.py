@@ -76,6 +76,10 @@ def test_moves_finish_across_an_upgrade_and_uninstalling_tidies_up(app, tmp_path
     cluster.kubectl("delete", CRD, "--ignore-not-found")
     images.extract(EARLIER_RELEASE, ["charts"], tmp_path)
     chart.deploy(cluster, SETTINGS, EARLIER_RELEASE, tmp_path / "charts/fgpga")
+    # That release lacked the right that this cluster, like OpenShift, demands for a move.
+    app.kubectl("create", "role", "owner", "--verb=delete", "--resource=pods")
+    account = f"--serviceaccount={NAMESPACE}:fgpga-operator"
+    app.kubectl("create", "rolebinding", "owner", "--role=owner", account)
     app.deploy(*app.anchors("node-2"))
     app.deploy_on(["node-1"], *app.service("cart"), *app.service("db"))
     app.deploy_held("web", "node-1")
@@ -114,4 +118,5 @@ def test_moves_finish_across_an_upgrade_and_uninstalling_tidies_up(app, tmp_path
 
 def webhook_answers(app):
     trial = "create", "--dry-run=server", "-ojson", "-f", "-"
-    return "schedulingGates" in app.kubectl(*trial, stdin=json.dumps(trial_pod())).stdout
+    body = json.dumps({"apiVersion": "v1", "kind": "Pod", **trial_pod()})
+    return "schedulingGates" in app.kubectl(*trial, stdin=body).stdout
