@@ -137,25 +137,25 @@ def test_the_operator_may_change_nothing_else_and_delete_no_pod(app):
         return app.kubectl(*command, AS_OPERATOR, check=False).stderr
 
     def patch(change):
-        body = {"apiVersion": "v1", "kind": "Service", "metadata": {"name": "api"}} | change
-        apply = (
-            "apply",
-            "--server-side",
-            "--force-conflicts",
-            "--field-manager=fgpga",
-            "--validate=false",
-            "-f",
-            "-",
-        )
-        return app.kubectl(*apply, AS_OPERATOR, stdin=json.dumps(body), check=False).stderr
+        return attempt("patch", "service/api", "--type=merge", "--patch", json.dumps(change))
 
+    # kubectl reads an object before it patches it.
+    app.kubectl("create", "role", "reader", "--verb=get", "--resource=services,pods")
+    app.kubectl(
+        "create",
+        "rolebinding",
+        "reader",
+        "--role=reader",
+        f"--serviceaccount={NAMESPACE}:fgpga-operator",
+    )
+    wait_until(lambda: not attempt("get", "service/api"), "the right to read")
     patch({"spec": {"trafficDistribution": "PreferSameZone"}})
     assert app.routing() == {"api": "PreferSameZone"}
     for change in (
         {"spec": {"selector": {"app": "db"}}},
         {"spec": {"trafficDistribution": "PreferSameZone", "publishNotReadyAddresses": True}},
-        {"metadata": {"name": "api", "annotations": {"a": "b"}}},
-        {"metadata": {"name": "api", "labels": {HOSTNAME: "b"}}},
+        {"metadata": {"annotations": {"a": "b"}}},
+        {"metadata": {"labels": {HOSTNAME: "b"}}},
     ):
         assert "nothing on a Service but" in patch(change)
     assert "Eviction API" in attempt("delete", "pod", next(iter(app.pods())), "--wait=false")

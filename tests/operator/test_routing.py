@@ -131,6 +131,7 @@ EVERYWHERE = dict.fromkeys(HOSTS, 8)
         (answers(zone={"a1": 6, "a2": 6}, node={"a1": 12}), "node"),
         (answers(zone={"a1": 24, "a2": 24}, node={"a1": 24, "a2": 24}), "zone"),
         (answers(zone=EVERYWHERE, node=EVERYWHERE), "any"),
+        (answers(zone=EVERYWHERE, node={"a1": 48}), "any"),
         (answers(zone=dict.fromkeys(HOSTS, 2), node=dict.fromkeys(HOSTS, 2)), None),
         (answers(zone={"a1": 6, "a2": 6}), "node"),
         ("", None),

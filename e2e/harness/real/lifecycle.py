@@ -37,6 +37,7 @@ def up(cluster, options):
     addons.start_dns(cluster)
     addons.start_metrics_server(cluster)
     _wait_for_nodes(cluster, zones)
+    _remind_proxies_of_zones(cluster, zones)
     addons.wait_until_serving(cluster)
     chart.install(cluster, options.set)
 
@@ -129,3 +130,15 @@ def _wait_for_nodes(cluster, nodes):
 
     for node in nodes:
         cluster.processes.wait_for(node, lambda node=node: node in untainted(), seconds=180)
+
+
+def _remind_proxies_of_zones(cluster, zones):
+    """From 1.34, kube-proxy may read its node's zone before it listens for it, and never again."""
+    for node in zones:
+        log = cluster.folder / "logs" / node / "kube-proxy.log"
+        cluster.processes.wait_for(node, lambda log=log: "endpoint slice config" in log.read_text())
+    for value in "-starting", "":
+        for zone in set(zones.values()):
+            nodes = (node for node in zones if zones[node] == zone)
+            label = f"topology.kubernetes.io/zone={zone}{value}"
+            cluster.kubectl("label", "node", *nodes, label, "--overwrite")

@@ -28,14 +28,13 @@ def _judge(node: str, text: str, zones: Mapping[str, str], has_zones: bool) -> s
         answers[level][peer] = int(count)
     on_node = _stays(answers[NODE], lambda peer: peer == node)
     in_zone = _stays(answers[ZONE], lambda peer: zones.get(peer) == zones.get(node))
-    if on_node:
-        return NODE
-    if has_zones and in_zone is False:
-        return ANY
-    if on_node is False:
-        return ZONE
+    # kube-proxy can miss its node's zone as it starts, and then honours node hints alone.
+    if has_zones and not in_zone:
+        return ANY if in_zone is False else None
     # Before Kubernetes 1.34 there is no second Service, and the version sets the limit.
-    return NODE if in_zone and not answers[NODE] else None
+    if on_node or (in_zone and not answers[NODE]):
+        return NODE
+    return ZONE if on_node is False else None
 
 
 def _stays(answers: Counter[str], is_local: Callable[[str], bool]) -> bool | None:
