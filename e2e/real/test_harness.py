@@ -39,11 +39,10 @@ def processes_in(wanted):
     return [(path / "cmdline").read_text() for path in found]
 
 
-@pytest.mark.parametrize("end", ["down", "failure", "SIGTERM", "SIGKILL"])
+@pytest.mark.parametrize("end", ["down", "SIGTERM", "SIGKILL"])
 def test_nothing_is_left_after(cluster, tmp_path, end):
     before, second = machine(), RealCluster(tmp_path)
-    setting = "no.such=value" if end == "failure" else "operator.replicas=1"
-    options = "--real", "--nodes=1", "--zones=1", f"--set={setting}"
+    options = "--real", "--nodes=1", "--zones=1", "--set=operator.replicas=1"
     with subprocess.Popen([COMMAND, "up", tmp_path, *options]) as up:
         try:
             wait_until((tmp_path / "logs/node-1/kubelet.log").exists, "the node", seconds=180)

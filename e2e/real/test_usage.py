@@ -37,6 +37,9 @@ def test_a_pod_that_uses_more_than_it_requests_gets_a_node_with_room_for_that(ap
 
     wait_until(lambda: "requests: hungry." in json.dumps(app.status()), "the usage", seconds=180)
 
+    # The plan from before the usage was known still fits the whole node, and so would stand.
+    app.patch("cg/shop", {"spec": {"solver": {"seed": 1}}})
+    app.wait_ready()
     dump = app.kubectl("get", "nodes,pods,deployments,cg,podmetrics", "-A", "-ojson").stdout
     for source in ("-n", app.namespace), ("-f", "-"):
         printed = app.cluster.run("fgpga", "plan", *source, "-ojson", stdin=dump).stdout
