@@ -456,8 +456,9 @@ spec:
                     type: integer
                   maxConcurrent:
                     default: 1
-                    description: The most moves under way at once, each of another workload. Workloads
-                      mode never runs more than one rollout.
+                    description: The most moves under way at once, each of another workload. One whose
+                      replacement has stalled does not count. Workloads mode never runs more than one
+                      rollout.
                     maximum: 1000000
                     minimum: 1
                     type: integer

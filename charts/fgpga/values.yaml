@@ -39,7 +39,8 @@ webhook:
   # Mode Pods needs it. Without it, the operator gets no right to change or evict pods.
   enabled: true
   port: 8443
-  # Pods here are never gated, nor are those of the release's and the kube-* system namespaces.
+  # Pods here are never gated, nor are those of the release's namespace, kube-system, kube-public
+  # and kube-node-lease.
   excludedNamespaces: []
   # Have cert-manager issue the certificate. Otherwise the operator makes and renews its own.
   certManager: false

@@ -12,7 +12,7 @@ from tests.objects import graph, node, pod, preference, preferring, workload
 NODES = [node("n1"), node("n2", "b")]
 WORKLOADS = [workload("web", pod={"affinity": preferring(preference("n1"))}), workload("db")]
 PODS = [pod("web", "n1"), pod("db", "n2")]
-GRAPH = graph(("web", "db", 100), components=[{"name": "db", "movable": False}])
+GRAPH = graph(("web", "db", 100), components=[{"name": "db", "movable": False}], softRules="Ignore")
 EVERYTHING = [*NODES, *WORKLOADS, *PODS, GRAPH]
 TEXT = yaml.dump_all(EVERYTHING)
 MOVE = {"component": "web", "pod": "web-on-n1", "from": "n1", "to": "n2"}

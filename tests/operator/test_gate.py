@@ -1,5 +1,6 @@
 """The webhook's answers and its certificate."""
 
+import base64
 import json
 from datetime import UTC, datetime, timedelta
 
@@ -36,7 +37,8 @@ def response(body):
     ],
 )
 def test_only_free_pods_of_steered_workloads_are_gated(body, gated):
-    assert ("patch" in response(body)) == gated
+    patch = json.loads(base64.b64decode(response(body).get("patch", "")) or "[]")
+    assert any(change["path"] == "/spec/schedulingGates" for change in patch) == gated
 
 
 @settings(max_examples=300)

@@ -237,8 +237,8 @@ class Disruption(SpecModel):
     max_moves: Annotated[int, Field(ge=0, le=1_000_000), _NUMBER] = 20
     """The most pods that one plan sends to another node."""
     max_concurrent: Count = 1
-    """The most moves under way at once, each of another workload. Workloads mode never runs more
-    than one rollout."""
+    """The most moves under way at once, each of another workload. One whose replacement has
+    stalled does not count. Workloads mode never runs more than one rollout."""
     cooldown: Duration = "10m"
     """The pause between one plan's last move and the next plan. Editing the spec skips it."""
     drain: Duration = Field("5s", json_schema_extra=_lasting("0s", "5m"))
