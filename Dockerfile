@@ -24,9 +24,8 @@ FROM dependencies AS build
 # Kernels are compiled for the architecture's plainest CPU, so that every node can load them.
 ENV NUMBA_CACHE_DIR=/product/opt/fgpga/kernels NUMBA_CPU_NAME=generic NUMBA_CPU_FEATURES=""
 COPY solver /src/solver
-RUN PYTHONPATH=/src/solver /opt/fgpga/bin/python3 -B -c 'import fgpga; \
-[fgpga.solve(fgpga.generate_paper_problem(100), algorithm=name, time_limit=0.1) \
-for name in ("tuned", "paper", "annealing")]; fgpga.algorithms.driver.load_routing_kernels()'
+RUN PYTHONPATH=/src/solver /opt/fgpga/bin/python3 -B -c 'from fgpga.algorithms import driver; \
+[driver.load_kernels(name) for name in ("tuned", "paper", "annealing")]; driver.load_routing_kernels()'
 COPY pyproject.toml README.md LICENSE /src/
 COPY operator /src/operator
 RUN /tools/bin/pip wheel --quiet --no-cache-dir --no-deps --no-build-isolation --wheel-dir /src /src \

@@ -58,6 +58,21 @@ def zoned(size, seed=0):
     )
 
 
+def replicated_teams(size, seed=0, proxy=False):
+    """As `zoned`, with one to three replicas each. Calls stay on their machine if they can."""
+    document, rng = zoned(size, seed), np.random.default_rng(seed)
+    components, counts = document["components"], rng.choice([1, 1, 2, 3], size)
+    growth = np.average(counts, weights=[each["demand"][0] for each in components])
+    for machine in document["machines"]:
+        machine["capacity"][0] *= growth
+    choices = {"routingChoices": ["any", "zone", "node"], "maxLoad": 1.25} if proxy else {}
+    for component, count in zip(components, counts.tolist(), strict=True):
+        component |= {"replicas": count, **choices}
+    for flow in document["flows"]:
+        flow["routing"] = "chosen" if proxy else "node"
+    return document | ({"routingRule": "proxy"} if proxy else {})
+
+
 def gqap(size, machines, fullness, seed=0):
     """Every pair talks, sites lie in a plane, and each site charges for hosting."""
     rng = np.random.default_rng(seed)

@@ -42,6 +42,7 @@ def solve(
     algorithm: str = "tuned",
     time_limit: float | None = None,
     generations: int | None = None,
+    work: float | None = None,
     seed: int = 0,
     threads: int | None = None,
     parameters: PaperParameters | None = None,
@@ -54,8 +55,11 @@ def solve(
     """
     if algorithm not in ALGORITHMS:
         raise fields.wrong("algorithm", f"one of {', '.join(ALGORITHMS)}", algorithm)
-    if time_limit is not None and not 0 < time_limit < math.inf:
-        raise fields.wrong("time limit", "a number of seconds above 0", time_limit)
+    for name, limit in ("time limit", time_limit), ("work", work):
+        if limit is not None and not 0 < limit < math.inf:
+            raise fields.wrong(name, "a number of seconds above 0", limit)
+    if work is not None and algorithm != "tuned":
+        raise ProblemError("work: only the algorithm 'tuned' takes it")
     for name, value, least in (
         ("seed", seed, 0),
         ("generations", generations, 0),
@@ -70,7 +74,7 @@ def solve(
 
     from fgpga.algorithms.driver import Request, drive
 
-    request = Request(algorithm, time_limit, generations, int(seed), threads, parameters)
+    request = Request(algorithm, time_limit, generations, int(seed), threads, parameters, work)
     run, seconds, interrupted = drive(checked, request, on_improvement, stop)
     placement, routing = decode(checked, run.best)
     return Solution(

@@ -1,31 +1,29 @@
 """One solve from start to end: compile, find a first feasible placement, search."""
 
 import functools
-import logging
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import NamedTuple
 
-from numba.core import event
-
-from fgpga.algorithms import annealing, paper
+from fgpga.algorithms import annealing, paper, samples
+from fgpga.algorithms.compiling import sharing_the_work
 from fgpga.algorithms.routed import search as routed
+from fgpga.algorithms.routed.annealer import Annealer, Plan
 from fgpga.algorithms.run import Run
 from fgpga.algorithms.tuned import operators as tuned
+from fgpga.algorithms.tuned import parcels
 from fgpga.algorithms.tuned.effort import DEFAULT_SECONDS
+from fgpga.algorithms.tuned.graph_breeder import GraphBreeder
 from fgpga.algorithms.worker import Worker, current_genes
 from fgpga.cores import usable_cores
 from fgpga.diagnose import explain_failure
 from fgpga.kernels.clock import deadline_after, now
 from fgpga.kernels.construct import repair
-from fgpga.kernels.model import build_model
+from fgpga.kernels.model import Model, build_model
 from fgpga.parameters import PaperParameters
 from fgpga.problem import Problem
-from fgpga.problem_file import parse_problem
 from fgpga.reduction import placement_alone, routing_matters
-
-_log = logging.getLogger(__name__)
 
 _START_ATTEMPTS = 30
 _POLL_SECONDS = 0.05
@@ -38,6 +36,7 @@ class Request(NamedTuple):
     seed: int = 0
     threads: int | None = None
     parameters: PaperParameters | None = None
+    work: float | None = None
 
 
 def drive(
@@ -47,14 +46,12 @@ def drive(
     stop: threading.Event | None,
 ) -> tuple[Run, float, bool]:
     """Returns the finished run, its seconds and whether it was interrupted."""
-    if request.algorithm == "tuned" and request.time_limit is None and request.generations is None:
+    limits = request.time_limit, request.generations, request.work
+    if request.algorithm == "tuned" and limits == (None, None, None):
         request = request._replace(time_limit=DEFAULT_SECONDS)
-    routes = routing_matters(problem)
-    if routes:
-        load_routing_kernels()
-    if not routes or request.algorithm != "tuned":
-        load_kernels(request.algorithm)
     run = _new_run(problem, request)
+    with run.paused():
+        _load(_rehearsals_for(problem, run.model, request.algorithm))
     run.on_improvement = on_improvement
     worker = Worker(run)
     interrupted = False
@@ -71,81 +68,77 @@ def drive(
     return run, now() - run.started, interrupted
 
 
-class _CompileNotice(event.Listener):  # type: ignore[misc]
-    given = False
+class _Rehearsal(NamedTuple):
+    """A tiny solve that calls the same kernels as a real one, so that those are compiled."""
 
-    def on_start(self, _event: object) -> None:
-        if not self.given:
-            self.given = True
-            _log.info("compiling the solver for this machine; this happens once, in under a minute")
+    algorithm: str = "tuned"
+    replicas: int = 1
+    running: bool = False
+    routed: bool = False
 
-    def on_end(self, _event: object) -> None:
-        pass
+    @property
+    def large_kernels(self) -> list[str]:
+        if self.routed:
+            return ["proxy"]
+        if self.algorithm != "tuned":
+            return []
+        return ["graph" if self.replicas == 1 else "replicas"] + ["homecoming"] * self.running
 
 
-@functools.cache
 def load_kernels(algorithm: str) -> None:
-    """Solve a tiny problem, so that compiling does not count against a time limit."""
-    request = Request(algorithm, generations=0 if algorithm == "tuned" else 1, threads=1)
-    with event.install_listener("numba:compile", _CompileNotice()):
-        for replicas in 1, 2:
-            problem = _tiny_problem(replicas)
-            worker = Worker(_new_run(problem, request))
-            _search(problem, worker, request)
-        repair(worker.model, worker.state, worker.stream, 0, worker.run.deadline)
+    """All that the algorithm may need under the equal-share rule."""
+    _load(tuple(_Rehearsal(algorithm, replicas, running=True) for replicas in (1, 2)))
 
 
-@functools.cache
 def load_routing_kernels() -> None:
-    """As `load_kernels`, for the search that chooses routing under the proxy rule."""
-    request, problem = Request("tuned", generations=0, threads=1), _tiny_routed_problem()
-    with event.install_listener("numba:compile", _CompileNotice()):
-        worker = Worker(_new_run(problem, request))
-        _search(problem, worker, request)
-        repair(worker.model, worker.state, worker.stream, 0, worker.run.deadline)
+    _load((_Rehearsal(routed=True), _Rehearsal()))
 
 
-def _tiny_problem(replicas: int) -> Problem:
-    """It cannot cost nothing, so every stage of a search runs."""
-    names = "abcd"
-    return parse_problem(
-        {
-            "resources": ["cpu"],
-            "machines": [{"name": name, "capacity": [9]} for name in names],
-            "linkCost": {"sameZone": 1, "crossZone": 1},
-            "components": [
-                {"name": name, "demand": [size], "replicas": replicas, "current": {name: 1}}
-                for name, size in zip(names, (1, 2, 3, 4), strict=True)
-            ],
-            "flows": [{"from": "a", "to": name, "weight": 1} for name in names[1:]],
-        }
-    )
+def _rehearsals_for(problem: Problem, model: Model, algorithm: str) -> tuple[_Rehearsal, ...]:
+    routing = (_Rehearsal(routed=True),) * routing_matters(problem)
+    if algorithm != "tuned":
+        return *routing, _Rehearsal(algorithm, 2)
+    coarsening = (_Rehearsal(),) * parcels.is_worthwhile(model)
+    replicas = 1 if GraphBreeder.suits(model) else 2
+    return (routing or (_Rehearsal(algorithm, replicas, model.running > 0),)) + coarsening
 
 
-def _tiny_routed_problem() -> Problem:
-    """It has zones to choose, and costs something under any routing."""
-    return parse_problem(
-        {
-            "routingRule": "proxy",
-            "resources": ["cpu"],
-            "machines": [
-                {"name": name, "capacity": [1], "zone": name[0]}
-                for name in ("a0", "a1", "b0", "b1")
-            ],
-            "linkCost": {"sameZone": 1, "crossZone": 2},
-            "components": [{"name": name, "demand": [1], "replicas": 2} for name in "ab"],
-            "flows": [{"from": "a", "to": "b", "weight": 1, "routing": "zone"}],
-        }
-    )
+_rehearsed: set[_Rehearsal] = set()
+
+
+def _load(rehearsals: tuple[_Rehearsal, ...]) -> None:
+    if not (due := [each for each in dict.fromkeys(rehearsals) if each not in _rehearsed]):
+        return
+    with sharing_the_work({name for each in due for name in each.large_kernels}) as wait_for_large:
+        solves = []
+        for algorithm, replicas, running, is_routed in due:
+            problem = samples.routed() if is_routed else samples.plain(replicas, running)
+            request = Request(algorithm, generations=int(algorithm != "tuned"), threads=1)
+            worker = Worker(_new_run(problem, request))
+            _call_small_kernels(problem, worker)
+            solves.append((problem, worker, request))
+        wait_for_large()
+        for solve in solves:
+            _search(*solve)
+    _rehearsed.update(due)
+
+
+def _call_small_kernels(problem: Problem, worker: Worker) -> None:
+    worker.start_at_random()
+    repair(worker.model, worker.state, worker.stream, 0, worker.run.deadline)
+    if problem.proxy:
+        start = Plan(worker.state.genes, problem.proxy.routing)
+        Annealer(problem, problem.proxy, worker.model).lay_out(start)
+    else:
+        worker.price(worker.state.genes.copy())
 
 
 def _new_run(problem: Problem, request: Request) -> Run:
     started, deadline = now(), deadline_after(request.time_limit)
     model = build_model(placement_alone(problem))
     threads = request.threads or usable_cores()
-    return Run(
-        model, request.seed, threads, request.generations, request.time_limit, started, deadline
-    )
+    limits = request.generations, request.time_limit, started, deadline
+    return Run(model, request.seed, threads, *limits, work=request.work)
 
 
 def _search(problem: Problem, worker: Worker, request: Request) -> None:

@@ -1,7 +1,8 @@
 """What every algorithm shares during one solve: the limits and the best placement so far."""
 
+import contextlib
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -23,6 +24,8 @@ class Run:
     time_limit: float | None
     started: float
     deadline: Floats
+    work: float | None = None
+    """A limit in seconds of one core at a nominal speed, so the clock has no part in it."""
     on_improvement: Callable[[float, float], None] | None = None
     constant: float = 0.0
     """A part of every cost that the search does not see. It is added where costs are reported."""
@@ -54,6 +57,15 @@ class Run:
     def is_unbeatable(self) -> bool:
         """No cost is negative."""
         return self.best_cost == 0 and self.best_moves == 0
+
+    @contextlib.contextmanager
+    def paused(self) -> Iterator[None]:
+        """For time that does not count against the limit."""
+        since = now()
+        yield
+        pause = now() - since
+        self.started += pause
+        self.deadline += pause
 
     def seconds_left(self) -> float:
         return float(self.deadline[0]) - now()

@@ -43,6 +43,12 @@ class Locator:
         return "0"
 
 
+def is_writable() -> bool:
+    with contextlib.suppress(OSError):
+        Locator().ensure_cache_path()
+    return os.access(_FOLDER, os.W_OK)
+
+
 def enable_caching(dispatcher: Any) -> None:
     previous = numba.config.CACHE_LOCATOR_CLASSES
     numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}.Locator"

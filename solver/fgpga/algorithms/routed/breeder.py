@@ -2,7 +2,8 @@
 
 Most of the saving comes from keeping calls in their zone, and whether that is safe depends only on
 how many replicas each zone has. So a fresh individual first anneals a far smaller problem, with one
-machine for each zone, and then the machines within those zones.
+machine for each zone, and then the machines within those zones. Where no spread decides the zones,
+a large problem starts from the multilevel search instead.
 """
 
 from typing import NamedTuple
@@ -10,9 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fgpga.algorithms.routed.annealer import Annealer, Heat, Plan
+from fgpga.algorithms.routed.parcel_starts import ParcelStarts
+from fgpga.algorithms.tuned.parcels import CHANCE_OF_CROSSOVER, at_graph_speed, is_worthwhile
 from fgpga.algorithms.tuned.task import Task
 from fgpga.algorithms.worker import Worker
 from fgpga.genes import encode, split
+from fgpga.kernels.construct import construct
 from fgpga.kernels.model import Model, build_model
 from fgpga.kernels.proxy.trials import Mix
 from fgpga.kernels.proxy.zones import fill_zones
@@ -62,6 +66,8 @@ _BOTH = Stage(
     ),
 )
 _SHARE_FOR_ZONES = 0.2
+_SHARE_FOR_PARCELS = 0.1
+_REFINING = 0.25
 _COOLING = 100
 _REHEATING = 0.1, 1.0
 # A problem of this many turns is annealed whole half of the time. The smaller it is, the more its
@@ -76,6 +82,9 @@ class RoutedBreeder:
         self._rule, self._annealer, self._start = rule, annealer, start
         self._flow_ends = problem.flow_ends[problem.flow_weight > 0]
         self.size = len(annealer.turns)
+        self._parcels = (
+            ParcelStarts(problem, rule, annealer) if is_worthwhile(annealer.model) else None
+        )
         self._zones = None
         if 1 < annealer.model.zones < len(problem.machines) and not annealer.budgeted:
             coarse = zones_as_machines(problem, rule)
@@ -83,15 +92,31 @@ class RoutedBreeder:
             self._zones = Annealer(coarse, coarse.proxy, build_model(placement_alone(coarse)))
 
     def create(self, worker: Worker, task: Task) -> Ints:
+        starts = self._parcels
+        if starts and starts.may_choose_zones and task.chance(1 - task.variety / 2):
+            return self._refine(worker, task, starts.anywhere(self._coarse(task)))
         return self._improve(worker, task, self._start, task.around(1.0, 2), afresh=True)
 
     def recombine(self, worker: Worker, task: Task, first: Ints, second: Ints) -> Ints:
-        """Take a connected group of components from the second parent, and anneal."""
+        """Contract what both parents keep together, or take a connected group from the second."""
+        starts = self._parcels
+        if starts and starts.may_cross and task.chance(CHANCE_OF_CROSSOVER):
+            parents = (split(self._rule, parent)[0] for parent in (first, second))
+            return self._refine(worker, task, starts.cross(self._coarse(task), *parents))
         if task.chance(0.5):
             group = self._some_group(task)
             first = np.where(np.append(group, group[self._annealer.model.owner]), second, first)
         start = Plan(*split(self._rule, first))
         return self._improve(worker, task, start, task.between(*_REHEATING), afresh=False)
+
+    def _coarse(self, task: Task, share_left: float = 1.0) -> Task:
+        return at_graph_speed(task.part(_SHARE_FOR_PARCELS, share_left), self.steps_per_second)
+
+    def _refine(self, worker: Worker, task: Task, machines: Ints) -> Ints:
+        construct(self._annealer.model, worker.state, task.stream, worker.order, machines)
+        start = self._start._replace(machines=worker.state.genes.copy())
+        rest = task.part(1 - _SHARE_FOR_PARCELS, 1 - _SHARE_FOR_PARCELS)
+        return encode(self._rule, *_anneal(self._annealer, rest, start, _BOTH, _REFINING)[0])
 
     def _some_group(self, task: Task) -> Flags:
         chosen = np.zeros(len(self._rule.routing), dtype=np.bool_)
@@ -109,13 +134,19 @@ class RoutedBreeder:
         zoned = start._replace(machines=model.zone[start.machines])
         zoned, _ = _anneal(self._zones, task.part(_SHARE_FOR_ZONES), zoned, _ZONES, warmth)
         machines, zones = _keep_in_zones(model, start.machines, zoned.machines)
-        become(model, worker.state, np.full_like(machines, NOWHERE) if afresh else machines)
-        fill_zones(model, worker.state, task.stream, worker.order, zones)
         # Among zones, node and zone routing are the same, so the parent's choice is kept.
         routing = np.where(
             (zoned.routing != ANY) & (start.routing != ANY), start.routing, zoned.routing
         )
-        plan, rest = Plan(worker.state.genes.copy(), routing), 1 - _SHARE_FOR_ZONES
+        rest = 1 - _SHARE_FOR_ZONES
+        if afresh and self._parcels:
+            machines = self._parcels.within(self._coarse(task, rest), zones, routing)
+            rest, warmth = rest - _SHARE_FOR_PARCELS, warmth * _REFINING
+        elif afresh:
+            machines[:] = NOWHERE
+        become(model, worker.state, machines)
+        fill_zones(model, worker.state, task.stream, worker.order, zones)
+        plan = Plan(worker.state.genes.copy(), routing)
         plan, feasible = _anneal(annealer, task.part(0.9 * rest, rest), plan, _MACHINES, warmth)
         if not feasible:
             plan, _ = _anneal(annealer, task.part(0.3, 0.3), plan, _BOTH, _REHEATING[0])

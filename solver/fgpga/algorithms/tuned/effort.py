@@ -7,7 +7,9 @@ from fgpga.algorithms.run import Run
 
 DEFAULT_SECONDS = 5.0
 
+# About five generations of four. Fewer lose the best of several starts, more cool too fast.
 _INDIVIDUALS_WANTED = 22
+# With fewer sweeps, one longer run is better than two. With more, a run gains nothing further.
 _FEWEST_SWEEPS, _MOST_SWEEPS = 800, 60_000
 _LARGEST_POPULATION = 40
 
@@ -16,6 +18,8 @@ class Effort(NamedTuple):
     population: int
     steps: float
     variety: float
+    all_steps: float
+    """Infinite unless the run has a limit on work."""
 
 
 def share_out(
@@ -23,7 +27,9 @@ def share_out(
 ) -> Effort:
     """From a nominal speed, not a measured one, so that a run can be repeated."""
     seconds, threads = DEFAULT_SECONDS, 2
-    if run.generations is None and run.time_limit is not None:
+    if run.work is not None:
+        seconds, threads = run.work, 1
+    elif run.generations is None and run.time_limit is not None:
         seconds, threads = run.time_limit, run.threads
     sweeps = seconds * threads * steps_per_second / genes
     each = min(
@@ -35,4 +41,5 @@ def share_out(
     individuals = sweeps / each
     population = max(min(int(math.sqrt(individuals)), _LARGEST_POPULATION, 8 + genes), 2)
     variety = min(max(math.log(individuals / 2) / 3, 0.0), 1.0)
-    return Effort(math.ceil(population / threads) * threads, each * genes, variety)
+    all_steps = (run.work or math.inf) * steps_per_second
+    return Effort(math.ceil(population / threads) * threads, each * genes, variety, all_steps)

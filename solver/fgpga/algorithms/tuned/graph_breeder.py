@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from fgpga.algorithms.tuned.levels import Level, coarsen, graph_of, machines_of, zones_as_machines
+from fgpga.algorithms.tuned.levels import Level, coarsen, zones_as_machines
 from fgpga.algorithms.tuned.multilevel import Annealer
 from fgpga.algorithms.tuned.task import Task
 from fgpga.algorithms.worker import Worker
+from fgpga.kernels.graph import Graph, Machines
 from fgpga.kernels.model import Model
 from fgpga.kernels.state import NOWHERE
 from fgpga.problem import Ints, Longs
@@ -16,36 +17,50 @@ _MACHINES_PER_ZONE_CLUSTER = 20
 # near each other, their whole contents then pour back and forth.
 _LOW_FLOOR, _HIGH_FLOOR = 0.01, 0.25
 _CHANCE_OF_HIGH_FLOOR = 0.25
+# Annealing puts the densest cluster on the most central machine, though a larger one may be better.
+_CHANCE_OF_EXCHANGE = 0.35
 
 
 class GraphBreeder:
     steps_per_second = 45e6
 
-    def __init__(self, model: Model) -> None:
-        self.size = len(model.owner)
-        self._graph, self._machines = graph_of(model), machines_of(model)
+    def __init__(self, graph: Graph, machines: Machines) -> None:
+        self.size = len(graph.demand)
+        self._graph, self._machines = graph, machines
         self._nowhere = np.full(self.size, NOWHERE, dtype=np.int32)
-        machines = len(model.zone)
-        self._is_assignment = self.size <= 2 * machines and bool(
-            (model.demand == model.demand[0]).all()
-        )
-        self._has_few_tenants = self.size <= 8 * machines
-        zones_first = 1 < model.zones <= machines / 2 and not self._is_assignment
-        self._zone_problem = zones_as_machines(self._graph, self._machines) if zones_first else None
+        hosts, zones = len(machines.zone), len(machines.first_in_zone) - 1
+        is_uniform = bool((graph.demand == graph.demand[0]).all())
+        self._is_assignment = self.size <= 2 * hosts and is_uniform
+        self._has_few_tenants = self.size <= 8 * hosts
+        zones_first = 1 < zones <= hosts / 2 and not self._is_assignment
+        self._zone_problem = zones_as_machines(graph, machines) if zones_first else None
 
     @staticmethod
     def suits(model: Model) -> bool:
         return bool((model.row < 0).all()) and model.max_moves >= model.running
 
     def create(self, _worker: Worker, task: Task) -> Ints:
-        zones = self._nowhere
-        if self._zone_problem:
-            zones, task = self._choose_zones(task, zones, zones, task.around(0.45, 2))
+        return self.partition(task)
+
+    def partition(self, task: Task, zones: Ints | None = None, homes: Ints | None = None) -> Ints:
+        """From scratch, within the vertices' `zones` if given. Clusters start at `homes`."""
+        if zones is None:
+            zones = self._nowhere
+            if self._zone_problem:
+                zones, task = self._choose_zones(task, zones, zones, task.around(0.45, 2))
+        start = self._nowhere
+        if homes is not None:
+            in_zone = (zones == NOWHERE) | (zones == self._machines.zone[homes])
+            allowed = self._machines.allowed[self._graph.allowed_row, homes]
+            start = np.where(in_zone & allowed, homes, start)
         levels = self._levels(task, zones.astype(np.int64))
         heats = 0.15 if self._is_assignment else task.around(0.35, 2), task.around(0.06, 2)
-        return self._annealer(task).descend(levels, self._nowhere, zones, heats)
+        return self._annealer(task).descend(levels, start, zones, heats)
 
     def recombine(self, _worker: Worker, task: Task, first: Ints, second: Ints) -> Ints:
+        return self.cross(task, first, second)
+
+    def cross(self, task: Task, first: Ints, second: Ints) -> Ints:
         """Contract what both parents keep together, and anneal from the first one's placement."""
         zone_of, start = self._machines.zone, first
         zones, heat = zone_of[first], task.between(0.07, 0.28)
@@ -60,8 +75,8 @@ class GraphBreeder:
                 start = np.where(zones == zone_of[first], first, self._nowhere)
         elif self._has_few_tenants and task.chance(0.25):
             start = np.where(task.random.random(self.size) < 0.5, first, second)
-        elif task.chance(0.25):
-            start = self._exchange_two_machines(task, first)
+        elif task.chance(_CHANCE_OF_EXCHANGE):
+            start, heat = self._exchange_two_machines(task, first), heat / 2
         group = np.where(start == NOWHERE, -1 - zones, self._pairs(start, second))
         heats = heat, min(heat, 0.05)
         return self._annealer(task).descend(self._levels(task, group), start, zones, heats)
@@ -124,7 +139,9 @@ class GraphBreeder:
 
     def _exchange_two_machines(self, task: Task, genes: Ints) -> Ints:
         relabel = np.arange(len(self._machines.zone), dtype=np.int32)
-        a, b = task.random.choice(genes), task.random.choice(relabel)
+        a = task.random.choice(genes)
+        odds = self._machines.capacity.sum(axis=1) ** 2 * (relabel != a) + 1e-300
+        b = task.random.choice(relabel, p=odds / odds.sum())
         relabel[a], relabel[b] = b, a
         permitted = self._machines.allowed[self._graph.allowed_row, relabel[genes]]
         return np.where(permitted, relabel[genes], genes)

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import sys
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -13,6 +14,7 @@ from fgpga.algorithms.evolution import Population, equal_share, evolve
 from fgpga.algorithms.run import SAME_COST, Run
 from fgpga.algorithms.tuned.effort import Effort, share_out
 from fgpga.algorithms.tuned.graph_breeder import GraphBreeder
+from fgpga.algorithms.tuned.levels import graph_of, machines_of
 from fgpga.algorithms.tuned.replica_breeder import ReplicaBreeder
 from fgpga.algorithms.tuned.task import Task
 from fgpga.algorithms.tuned.tidy import Tidier
@@ -27,6 +29,9 @@ from fgpga.problem import Flags, Floats, Ints
 Recipe: TypeAlias = Callable[[Worker, Task], Ints]
 
 _CROWDING = 0.9
+"""Individuals with this share of equal genes are relatives."""
+_GENERATIONS_BEFORE_RESTART = 12
+"""Only small problems get so far. Their fresh starts then agree, which ends the search early."""
 _MOST_GENES_TO_TIDY_OFTEN = 300
 _SKETCH_SWEEPS = 60
 # With its coarsening, a sketch takes as long as some hundred sweeps, while the other threads wait.
@@ -78,7 +83,7 @@ class TunedOperators:
         self._run, self._breeder, self._effort, self._pool = run, breeder, effort, pool
         self._judge = judge
         self._workers = threading.local()
-        self._batches = 0
+        self._batches, self._steps_left = 0, effort.all_steps
         self._fresh_costs: list[float] = []
 
     def sketch(self) -> None:
@@ -120,8 +125,12 @@ class TunedOperators:
     def _make(self, recipes: Sequence[Recipe], steps: float) -> list[tuple[Ints, float] | None]:
         """Each recipe has its own seed, so the results do not depend on the threads."""
         self._batches += 1
+        affordable = int(min(self._steps_left / steps + 0.5, len(recipes)))
+        self._steps_left -= affordable * steps
         follow = functools.partial(self._follow, steps, self._run.best_cost * (1 + SAME_COST))
-        return list(self._pool.map(follow, range(len(recipes)), recipes))
+        made = list(self._pool.map(follow, range(affordable), recipes))
+        self._run.solved |= affordable < len(recipes)
+        return made + [None] * (len(recipes) - affordable)
 
     def _follow(
         self, steps: float, cost_to_match: float, number: int, recipe: Recipe
@@ -144,9 +153,11 @@ class TunedOperators:
 
 def search(worker: Worker) -> None:
     run = worker.run
-    breeder: Breeder = (GraphBreeder if GraphBreeder.suits(run.model) else ReplicaBreeder)(
-        run.model
-    )
+    breeder: Breeder
+    if GraphBreeder.suits(run.model):
+        breeder = GraphBreeder(graph_of(run.model), machines_of(run.model))
+    else:
+        breeder = ReplicaBreeder(run.model)
     if breeder.size:
         judge = PlacementJudge(run.model)
         evolve_on_threads(
@@ -162,11 +173,11 @@ def last_deadline(run: Run) -> Floats:
 
 
 def evolve_on_threads(run: Run, breeder: Breeder, judge: Judge, effort: Effort) -> None:
-    # A generation here is worth hundreds of the paper's, so the intervals are shorter.
     parameters = PaperParameters(
         population_size=effort.population,
-        twin_removal_interval=20,
-        restart_interval=12,
+        # A child replaces its nearest relative, so no twins arise that would need removing.
+        twin_removal_interval=sys.maxsize,
+        restart_interval=_GENERATIONS_BEFORE_RESTART,
         restart_threshold=0.0,
     )
     with ThreadPoolExecutor(run.threads, "fgpga-breed") as pool:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from fgpga.algorithms.tuned import parcels
 from fgpga.algorithms.tuned.task import Task, polishing, squeeze
 from fgpga.algorithms.worker import Worker, current_genes
 from fgpga.kernels.bundles import Compound
@@ -13,10 +14,13 @@ from fgpga.kernels.model import Model
 from fgpga.kernels.replica_annealing import MOST_EJECTIONS, Market, anneal
 from fgpga.kernels.schedule import Schedule, new_roster
 from fgpga.kernels.state import NOWHERE, become
-from fgpga.problem import Flags, Ints
+from fgpga.problem import Ints
 
 _COOLING = 200
 _PROHIBITIVE = 1e6
+_SHARE_FOR_PARCELS = 0.5
+_REFINING = 0.05
+"""A heat that mends what parcels got wrong, and leaves their clusters standing."""
 
 
 class ReplicaBreeder:
@@ -34,30 +38,42 @@ class ReplicaBreeder:
         near, far = near_and_far(model)
         self._slight, self._typical = self._rises(near)
         self._typical_far = self._rises(far)[1]
+        self._flows = parcels.flows_of(model) if parcels.is_worthwhile(model) else None
 
     def create(self, worker: Worker, task: Task) -> Ints:
+        model, talkers = self._model, self._talkers
         start = self._homes if self._budgeted else np.full_like(self._homes, NOWHERE)
-        return self._improve(worker, task, start, task.around(1.0, 2))
+        if not (self._flows and task.chance(1 - task.variety / 2)):
+            return self._improve(worker, task, start, task.around(1.0, 2))
+        if self._budgeted:
+            start = parcels.move(model, self._flows, self._coarse(task), start, self._typical_far)
+        else:
+            start[talkers] = parcels.place(model, self._flows, self._coarse(task), talkers)
+        return self._refine(worker, task, start)
 
     def recombine(self, worker: Worker, task: Task, first: Ints, second: Ints) -> Ints:
-        """Take a connected group of components from the second parent, and anneal."""
-        if task.chance(0.5):
-            first = np.where(self._some_group(task)[self._model.owner], second, first)
+        """Contract what both parents keep together, or else anneal the first one again."""
+        if self._flows and not self._budgeted and task.chance(parcels.CHANCE_OF_CROSSOVER):
+            child, talkers, coarse = first.copy(), self._talkers, self._coarse(task)
+            child[talkers] = parcels.cross(self._model, self._flows, coarse, talkers, first, second)
+            return self._refine(worker, task, child)
         return self._improve(worker, task, first, task.between(0.05, 1.0))
 
-    def _some_group(self, task: Task) -> Flags:
-        chosen = np.zeros(len(self._model.replicas), dtype=np.bool_)
-        chosen[self._model.owner[task.random.choice(self._talkers)]] = True
-        for _ in range(task.random.integers(1, 5)):
-            chosen[self._model.peer[chosen[self._edge_owner]]] = True
-        return chosen
+    def _coarse(self, task: Task) -> Task:
+        return parcels.at_graph_speed(task.part(_SHARE_FOR_PARCELS), self.steps_per_second)
 
-    def _improve(self, worker: Worker, task: Task, start: Ints, heat: float) -> Ints:
+    def _refine(self, worker: Worker, task: Task, start: Ints) -> Ints:
+        rest = task.part(1 - _SHARE_FOR_PARCELS, 1 - _SHARE_FOR_PARCELS)
+        return self._improve(worker, rest, start, task.around(_REFINING, 2), is_refining=True)
+
+    def _improve(
+        self, worker: Worker, task: Task, start: Ints, heat: float, is_refining: bool = False
+    ) -> Ints:
         model, state = self._model, worker.state
         construct(model, state, task.stream, worker.order, start)
         # Hot enough to rearrange the machines of a zone, or at times the zones too.
         scale = task.between(max(self._typical, self._typical_far / 10), self._typical_far)
-        hot = heat * scale
+        hot = heat * (self._typical if is_refining else scale)
         cold = min(max(0.15 * self._slight, heat * self._typical / _COOLING), hot / 2)
         if self.size == len(start):
             return self._anneal(worker, task, self._everyone, hot, cold, scale)
