@@ -50,7 +50,7 @@ def explain(
         hint = did_you_mean(component, (name for name, *_ in known))
         fail(Exit.BAD_INPUT, f"no graph has a component named {component!r}{hint}")
     # The graph that owns the workload is the one that placed it.
-    chosen, _ = max(naming, key=lambda entry: snapshot.owners.get(entry[1]) is entry[0])
+    chosen, _ = max(naming, key=lambda entry: snapshot.owner_of(entry[1]) is entry[0])
     ((_, plan),) = plan_in_turn(snapshot, [chosen])
     if not isinstance(plan, Plan):
         raise typer.Exit(complain_of_failures(inputs, [preview(snapshot, chosen, plan)]))

@@ -5,12 +5,17 @@ now, and starts their writes without waiting for them. Until a write has finishe
 as promised, so that no other round or graph uses the same room. A pod that cannot be placed stays
 for a later round, and after a few seconds takes the best node left, or goes to the scheduler.
 
+A scale-up starts a round before its pods exist, so that the plan is ready for them. The graph's
+reconciler waits until the burst is over, or it would take the CPU that the pods are waiting for.
+
 Every replica, leader or not, lifts the gates that have stood too long, and those of pods that
 another controller holds too: nobody knows when they will need their room.
 """
 
 import asyncio
+import contextlib
 import logging
+import math
 import time
 from collections.abc import Callable, Collection
 from functools import partial
@@ -25,8 +30,9 @@ from fgpga_operator.controller.solving.amendments import Amendments
 from fgpga_operator.controller.webhook.roster import Roster
 from fgpga_operator.inputs.cluster import ClusterObserver
 from fgpga_operator.kube.client import Api, ApiError
-from fgpga_operator.model.objects import GraphKey, Node, Pod
-from fgpga_operator.model.snapshot import Record
+from fgpga_operator.model.graph import Graph
+from fgpga_operator.model.objects import GraphKey, Node, Pod, Workload
+from fgpga_operator.model.snapshot import Record, Snapshot
 from fgpga_operator.planning import planner
 from fgpga_operator.planning.constraints.members import UnplannableError
 from fgpga_operator.planning.constraints.view import GraphView
@@ -39,8 +45,10 @@ _PATIENCE_SECONDS = 3.0
 """How long a pod waits for its slot, or for the rest of an application that is being installed."""
 _UNCLAIMED_SECONDS = 1.0
 """How long a pod that no graph steers stays gated. Its graph may be unknown here for a moment."""
-_GATHER_SECONDS = 0.03
-_ROUND_SECONDS = 0.1
+_BURST_GAP_SECONDS = 0.4
+"""A scale-up counts as over when no pod has come for this long."""
+_GATHER_SECONDS = 0.002
+_RETRY_SECONDS = 0.1
 _WRITES_AT_ONCE = 48
 _NO_PLAN = Proposal({})
 """Each pod then gets the free node nearest to its peers."""
@@ -73,6 +81,9 @@ class Placer:
         self._gated: dict[str, _Gated] = {}
         self._promised: dict[str, Node | None] = {}
         """By UID, the node of each pod whose gate is being lifted. None leaves the choice open."""
+        self._bursts: dict[GraphKey, float] = {}
+        """For each graph that is scaling up, when that last showed."""
+        self._news: dict[GraphKey, asyncio.Event] = {}
         # One graph at a time, so that each sees the room that the others have promised.
         self._assigning = asyncio.Lock()
         self._writes = asyncio.Semaphore(_WRITES_AT_ONCE)
@@ -86,13 +97,22 @@ class Placer:
             since, _ = self._gated.pop(before.uid)
             if isinstance(after, Pod) and not after.gated:
                 self._metrics.gate_seconds.observe(now - since)
+        if isinstance(before, Graph) and after is None:
+            self._bursts.pop(before.key, None)
+        if isinstance(after, Workload) and _is_scale_up(before, after):
+            if key := self._roster.steering(after.key):
+                self._bursts[key] = now
+                self._wake(key)
+            return
         if not isinstance(after, Pod):
             return
         if after.gated and not after.terminating:
             is_same = isinstance(before, Pod) and before.uid == after.uid
             self._gated[after.uid] = _Gated(since if is_same else now, after)
-            if key := self._roster.steering(after.controller):
-                self.queue.wake(key)
+            if after.uid not in self._promised and (key := self._roster.steering(after.controller)):
+                if self._is_in_burst(key):
+                    self._bursts[key] = now
+                self._wake(key)
         has_landed = after.node and isinstance(before, Pod) and not before.node
         if has_landed and (key := self._roster.steering(after.controller)):
             self._metrics.count_landing(key, after)
@@ -113,6 +133,15 @@ class Placer:
         """Returns when none of the graph's pods is gated, or after a few seconds."""
         await self.queue.wait_until_done(key, STALE_GATE_SECONDS)
 
+    def _wake(self, key: GraphKey) -> None:
+        if key in self._news:
+            self._news[key].set()
+        else:
+            self.queue.wake(key)
+
+    def _is_in_burst(self, key: GraphKey) -> bool:
+        return self._clock() - self._bursts.get(key, -math.inf) < _BURST_GAP_SECONDS
+
     def _waiting(self, key: GraphKey) -> list[_Gated]:
         ours = (each for each in self._gated.values() if not each.pod.held)
         return [each for each in ours if self._roster.steering(each.pod.controller) == key]
@@ -123,12 +152,20 @@ class Placer:
 
     async def _place(self, key: GraphKey) -> None:
         async with asyncio.TaskGroup() as writes:
-            while waiting := self._waiting(key):
-                if any(pod.uid not in self._promised for _, pod in waiting):
-                    for assignment in await self._round(key):
-                        write = writes.create_task(self._lift(assignment))
-                        write.add_done_callback(partial(self._end_promise, assignment.pod))
-                await asyncio.sleep(_ROUND_SECONDS)
+            news = self._news[key] = asyncio.Event()
+            news.set()
+            try:
+                while (waiting := self._waiting(key)) or self._is_in_burst(key):
+                    if news.is_set() or any(pod.uid not in self._promised for _, pod in waiting):
+                        news.clear()
+                        for assignment in await self._round(key):
+                            write = writes.create_task(self._lift(assignment))
+                            write.add_done_callback(partial(self._end_promise, assignment.pod))
+                    with contextlib.suppress(TimeoutError):
+                        await asyncio.wait_for(news.wait(), _RETRY_SECONDS)
+                    await asyncio.sleep(_GATHER_SECONDS)
+            finally:
+                del self._news[key]
 
     async def _round(self, key: GraphKey) -> list[Assignment]:
         try:
@@ -159,16 +196,8 @@ class Placer:
             impatient = {pod.uid for since, pod in self._waiting(key) if since <= long_ago}
             if key not in snapshot.graphs:
                 return []
-            view = await asyncio.to_thread(GraphView, snapshot, snapshot.graphs[key], partial=True)
-            if not impatient and _is_being_installed(view):
-                return []
-            plan = await asyncio.to_thread(planner.standing_plan, view)
-            if plan is None:
-                if (amended := amendment_for(view)) is None:
-                    return _NeedsAmendment(view)
-                plan = amended if isinstance(amended, Proposal) else _NO_PLAN
-            found = await asyncio.to_thread(_assignments, view, plan.placement, impatient)
-            return self._promise(found)
+            found = await asyncio.to_thread(_decide, snapshot, key, impatient, amendment_for)
+            return found if isinstance(found, _NeedsAmendment) else self._promise(found)
 
     def _promise(self, assignments: list[Assignment]) -> list[Assignment]:
         self._promised |= {pod.uid: node for pod, node, _ in assignments}
@@ -187,6 +216,26 @@ class Placer:
                 self._gated.pop(pod.uid, None)
             else:
                 _log.warning("%s/%s is still gated: %s", pod.namespace, pod.name, error)
+
+
+def _is_scale_up(before: Record | None, after: Workload) -> bool:
+    return isinstance(before, Workload) and after.replicas > before.replicas
+
+
+def _decide(
+    snapshot: Snapshot,
+    key: GraphKey,
+    impatient: Collection[str],
+    amendment_for: Callable[[GraphView], SearchResult | None],
+) -> list[Assignment] | _NeedsAmendment:
+    view = GraphView(snapshot, snapshot.graphs[key], partial=True)
+    if not impatient and _is_being_installed(view):
+        return []
+    if (placement := planner.standing_placement(view)) is None:
+        if (amended := amendment_for(view)) is None:
+            return _NeedsAmendment(view)
+        placement = (amended if isinstance(amended, Proposal) else _NO_PLAN).placement
+    return _assignments(view, placement, impatient)
 
 
 def _is_being_installed(view: GraphView) -> bool:

@@ -10,7 +10,7 @@ import asyncio
 import logging
 import math
 from collections.abc import Awaitable, Callable
-from typing import TypeVar
+from typing import Literal, NamedTuple, TypeVar
 
 from fgpga_operator.api.status import Reason
 from fgpga_operator.changes.deletion_costs.decide import missing_deletion_costs
@@ -49,6 +49,13 @@ _MOVE_POLL_SECONDS = 2.0
 
 class _OvertakenError(Exception):
     """The cluster has changed so much during a pass that the pass must start again."""
+
+
+class _Look(NamedTuple):
+    snapshot: Snapshot
+    graph: Graph
+    found: SearchResult | NoSearch
+    decision: Decision | Outdated
 
 
 class Reconciler:
@@ -99,13 +106,15 @@ class Reconciler:
         await self._wait_for_gated_pods(key)
         await self._sweep(key)
         await self._warnings.refresh(self._observer.snapshot(), key)
-        snapshot = self._snapshot()
-        graph = snapshot.graphs.get(key)
-        if graph is None:
+        look = await self._first_look(key)
+        if look is NoSearch.QUEUED:
+            async with self._searches.turn(key):
+                look = await self._first_look(key)
+        if not isinstance(look, _Look):
             self._writer.forget(key)
             self._searches.forget(key)
             return None
-        found, decision = await self._first_look(snapshot, graph)
+        snapshot, graph, found, decision = look
         if decision is Outdated.RESULT:
             raise _OvertakenError
         if not _writes(graph, decision):
@@ -149,22 +158,24 @@ class Reconciler:
             snapshot = await self._observer.reread(key, namespaces)
             await self._writer.undo(key, leftovers(snapshot, key))
 
-    async def _first_look(
-        self, snapshot: Snapshot, graph: Graph
-    ) -> tuple[SearchResult | NoSearch, Decision | Outdated]:
-        if decision := await self._think(decide_without_plan, snapshot, graph):
-            return NoSearch.NOT_NEEDED, decision
-        try:
-            view = await self._think(_view, snapshot, graph)
-        except UnplannableError:
-            unsearched = NoSearch.NOT_NEEDED
-            return unsearched, await self._think(decide, snapshot, graph, unsearched)
-        if unranked := await self._think(missing_deletion_costs, view):
+    async def _first_look(self, key: GraphKey) -> _Look | Literal[NoSearch.QUEUED] | None:
+        """None if the graph is gone."""
+        async with self._thinking:
+            snapshot = self._snapshot()  # only now, or every waiting graph would hold its own
+            if (graph := snapshot.graphs.get(key)) is None:
+                return None
+            view = await asyncio.to_thread(_view_or_decision, snapshot, graph)
+            if not isinstance(view, GraphView):
+                return _Look(snapshot, graph, NoSearch.NOT_NEEDED, view)
+            unranked = await asyncio.to_thread(missing_deletion_costs, view)
+        if unranked:
             await self._gate.look()
             if self._gate.is_working:
-                await self._writer.rank(graph.key, unranked)
+                await self._writer.rank(key, unranked)
         found = await self._searches.result(view)
-        return found, await self._think(decide_in, view, found)
+        if found is NoSearch.QUEUED:
+            return found
+        return _Look(snapshot, graph, found, await self._think(decide_in, view, found))
 
     async def _think(self, work: Callable[..., _Result], *arguments: object) -> _Result:
         async with self._thinking:
@@ -178,8 +189,13 @@ class Reconciler:
             _log.debug("%s: the error is not in status: %s", key, error)
 
 
-def _view(snapshot: Snapshot, graph: Graph) -> GraphView:
-    return GraphView(snapshot, with_reading(snapshot, graph) or graph)
+def _view_or_decision(snapshot: Snapshot, graph: Graph) -> GraphView | Decision | Outdated:
+    """A decision if there is nothing to search for."""
+    try:
+        decision = decide_without_plan(snapshot, graph)
+        return decision or GraphView(snapshot, with_reading(snapshot, graph) or graph)
+    except UnplannableError:
+        return decide(snapshot, graph, NoSearch.NOT_NEEDED)
 
 
 def _writes(graph: Graph, decision: Decision) -> bool:
@@ -199,8 +215,7 @@ def _targets(decision: Decision) -> set[str]:
 
 def _namespaces(snapshot: Snapshot, graph: Graph) -> set[str]:
     """Those that the graph may write to."""
-    named = {key.namespace for key in graph.components}
-    granted = (name for name in named if may_change(graph, name, snapshot.namespaces))
+    granted = (name for name in graph.namespaces if may_change(graph, name, snapshot.namespaces))
     return {graph.key.namespace, *granted, *(move.namespace for move in graph.progress.moves)}
 
 

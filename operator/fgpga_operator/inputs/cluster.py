@@ -13,7 +13,7 @@ from fgpga_operator.kinds import MOVABLE
 from fgpga_operator.kube.client import Api, ApiError
 from fgpga_operator.kube.resources import path_of
 from fgpga_operator.model.objects import GraphKey, Version
-from fgpga_operator.model.snapshot import Snapshot, assemble
+from fgpga_operator.model.snapshot import Snapshot, assemble, fields_from
 
 _REREAD_KINDS = (*MOVABLE, "PodDisruptionBudget", "Service", "NetworkPolicy")
 
@@ -32,7 +32,7 @@ class ClusterObserver:
         """
         self._api, self._measured = api, measured
         self.mirror = Mirror(api, served, needs_all_rights)
-        self._latest, self._changes = assemble((), datetime.now(UTC)), 0
+        self._latest = assemble((), datetime.now(UTC))
 
     async def list_all(self, kinds: Iterable[str] = KINDS) -> dict[str, str | None]:
         """Returns the resourceVersion to watch each kind from, or None if it is absent."""
@@ -43,13 +43,9 @@ class ClusterObserver:
 
     def snapshot(self) -> Snapshot:
         """As the watches have it, which may be a moment behind."""
-        now, fields = datetime.now(UTC), self._measured()
-        if self._changes == self.mirror.changes:
-            snapshot = self._latest.changed(taken_at=now, **fields)
-        else:
-            snapshot = assemble(self.mirror.records(), now, earlier=self._latest.lookups, **fields)
-        self._latest, self._changes = snapshot, self.mirror.changes
-        return snapshot
+        fields = fields_from(self.mirror.take_changes()) | self._measured()
+        self._latest = self._latest.changed(taken_at=datetime.now(UTC), **fields)
+        return self._latest
 
     async def reread(
         self, key: GraphKey, namespaces: Iterable[str], nodes: Iterable[str] = ()

@@ -10,6 +10,7 @@ import asyncio
 import itertools
 import logging
 import time
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
@@ -61,13 +62,18 @@ class Mirror:
         self._newest = dict.fromkeys(KINDS, 0)
         self._tombstones: dict[tuple[str, tuple[str, str]], float] = {}
         self.listeners: list[Listener] = []
-        self.changes = 0
-        """Grows whenever `records` would give something else."""
+        self._by_type: dict[type, dict[tuple[str, str, str], Record]] = defaultdict(dict)
+        self._changed_types: set[type] = set()
         self._objects_read = itertools.count(1)
 
     def records(self, *kinds: str) -> Iterator[Record]:
         entries = (entry for kind in kinds or KINDS for entry in self._entries[kind].values())
         return (record for _, record in entries if record)
+
+    def take_changes(self) -> dict[type, Collection[Record]]:
+        """All records of each type that has changed since the last call."""
+        changed, self._changed_types = self._changed_types, set()
+        return {kind: self._by_type[kind].values() for kind in changed}
 
     def note(self, kind: str, body: Mapping[str, Any], gone: bool = False) -> None:
         key, version = _identify(body)
@@ -157,10 +163,19 @@ class Mirror:
             self._bury(kind, key)
         differs = before != entry.record
         # A pod's version is left out of comparisons, but writes need the latest.
-        self.changes += differs or isinstance(before, Pod)
+        if differs or isinstance(before, Pod):
+            self._file((kind, *key), before, entry.record)
         if differs:
             for listener in self.listeners:
                 listener(before, entry.record)
+
+    def _file(self, key: tuple[str, str, str], before: Record | None, after: Record | None) -> None:
+        record_type = type(after or before)
+        self._changed_types.add(record_type)
+        if after:
+            self._by_type[record_type][key] = after
+        else:
+            del self._by_type[record_type][key]
 
     def _bury(self, kind: str, key: tuple[str, str]) -> None:
         now = self._clock()

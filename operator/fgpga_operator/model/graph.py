@@ -91,6 +91,11 @@ class Graph:
         return {key: c for key, c in self.participants.items() if key in self.declared or c.movable}
 
     @cached_property
+    def namespaces(self) -> frozenset[str]:
+        """Those that its components are in."""
+        return frozenset(key.namespace for key in self.components)
+
+    @cached_property
     def participants(self) -> Mapping[WorkloadKey, Component]:
         """Also the measured peers outside the graph, which only attract."""
         found = dict(self.declared)

@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 from fgpga_operator.kinds.ownership import SHORT_LIVED, distant_owners
+from fgpga_operator.model.memo import per_collection
 from fgpga_operator.model.objects import (
     GraphKey,
     Namespace,
@@ -43,6 +44,7 @@ class Lookups:
         """The pods that each term selects, as far as that was asked."""
         self.backends: dict[str, dict[str, list[WorkloadKey]]] = {}
         """Likewise by namespace, the workloads that each Service selects."""
+        self._services: dict[str, dict[tuple[str, str], list[Service]]] = {}
 
     def for_sources(self, sources: Sources) -> "Lookups":
         if all(map(operator.is_, sources, self._sources)):
@@ -56,13 +58,20 @@ class Lookups:
 
     @cached_property
     def peers(self) -> Mapping[WorkloadKey, Workload]:
+        return {**self._sources.workloads, **self._stand_ins(self.index.by_controller)}
+
+    def peers_in(self, namespace: str) -> list[Workload]:
+        owners = dict.fromkeys(pod.controller for pod in self.index.by_namespace.get(namespace, ()))
+        workloads = _workloads_by_namespace(self._sources.workloads).get(namespace, ())
+        return [*workloads, *self._stand_ins(owners).values()]
+
+    def _stand_ins(self, owners: Iterable[object]) -> dict[WorkloadKey, Workload]:
         workloads = self._sources.workloads
-        others = {
-            key: _stand_in(key, pods)
-            for key, pods in self.index.by_controller.items()
+        return {
+            key: _stand_in(key, self.index.by_controller[key])
+            for key in owners
             if isinstance(key, WorkloadKey) and key not in workloads and key.kind not in SHORT_LIVED
         }
-        return {**workloads, **others}
 
     def other_owner(self, key: WorkloadKey) -> Workload | None:
         """A stand-in for an owner that is no peer: a Job, or one that runs pods through others."""
@@ -92,11 +101,10 @@ class Lookups:
                 index[pod.namespace, *label].append(pod)
         return dict(index)
 
-    @cached_property
+    @property
     def routed(self) -> Mapping[GraphKey | None, list[Service]]:
         """The Services whose routing each graph has written."""
-        services = (s for some in self._sources.services.values() for s in some if s.routed_by)
-        return grouped(services, lambda service: service.routed_by)
+        return _routed(self._sources.services)
 
     @cached_property
     def policy_terms(self) -> Mapping[str, list[tuple[NetworkPolicy, PodTerm]]]:
@@ -108,11 +116,25 @@ class Lookups:
                     terms[requirement.key].append((policy, term))
         return dict(terms)
 
-    @cached_property
-    def services(self) -> Mapping[tuple[str, str, str], list[Service]]:
-        """Under their namespace with one of the labels that they select."""
-        selecting = (s for some in self._sources.services.values() for s in some if s.selector)
-        return grouped(selecting, lambda s: (s.namespace, *min(s.selector.items())))
+    def services_in(self, namespace: str) -> Mapping[tuple[str, str], list[Service]]:
+        """Under one of the labels that they select."""
+        if namespace not in self._services:
+            selecting = (s for s in self._sources.services.get(namespace, ()) if s.selector)
+            self._services[namespace] = grouped(selecting, lambda s: min(s.selector.items()))
+        return self._services[namespace]
+
+
+@per_collection
+def _routed(services: Mapping[str, list[Service]]) -> Mapping[GraphKey | None, list[Service]]:
+    routed = (service for some in services.values() for service in some if service.routed_by)
+    return grouped(routed, lambda service: service.routed_by)
+
+
+@per_collection
+def _workloads_by_namespace(
+    workloads: Mapping[WorkloadKey, Workload],
+) -> Mapping[str, list[Workload]]:
+    return grouped(workloads.values(), lambda workload: workload.key.namespace)
 
 
 def _stand_in(key: WorkloadKey, pods: Sequence[Pod]) -> Workload:

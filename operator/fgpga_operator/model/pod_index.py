@@ -1,5 +1,7 @@
 """Pods grouped in the ways that planning looks them up."""
 
+import itertools
+import operator
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,6 +11,7 @@ from fgpga_operator.model.objects import GraphKey, Pod, Resources, WorkloadKey
 from fgpga_operator.model.rules import PodTerm
 
 _Key = TypeVar("_Key", bound=Hashable)
+_Sum = TypeVar("_Sum")
 Groups: TypeAlias = Mapping[_Key, list[Pod]]
 
 
@@ -35,9 +38,8 @@ class PodIndex:
 
     def updated(self, pods: tuple[Pod, ...]) -> "PodIndex":
         """Shares the groups that no change touches: during a burst, snapshots come by the dozen."""
-        old, new = ({id(pod): pod for pod in each} for each in (self.pods, pods))
-        gone = [pod for key, pod in old.items() if key not in new]
-        added = [pod for key, pod in new.items() if key not in old]
+        gone, added = _differences(self.pods, pods)
+        gone_ids = set(map(id, gone))
 
         def regroup(groups: Groups[_Key], keys: Callable[[Pod], Iterable[_Key]]) -> Groups[_Key]:
             arrivals: dict[_Key, list[Pod]] = defaultdict(list)
@@ -46,13 +48,15 @@ class PodIndex:
                     arrivals[key].append(pod)
             result = dict(groups)
             for key in {**dict.fromkeys(key for pod in gone for key in keys(pod)), **arrivals}:
-                result[key] = [pod for pod in groups.get(key, ()) if id(pod) in new] + arrivals[key]
+                kept = [pod for pod in groups.get(key, ()) if id(pod) not in gone_ids]
+                result[key] = kept + arrivals[key]
                 if not result[key]:
                     del result[key]
             return result
 
         by_site = regroup(self.by_site, lambda pod: [pod.site])
         by_controller = regroup(self.by_controller, lambda pod: [pod.controller or pod.namespace])
+        changed = *gone, *added
         return PodIndex(
             pods=pods,
             by_namespace=regroup(self.by_namespace, lambda pod: [pod.namespace]),
@@ -63,15 +67,37 @@ class PodIndex:
             followers=regroup(self.followers, lambda pod: pod.rules.affinity),
             soft_repellers=regroup(self.soft_repellers, lambda pod: pod.rules.soft.anti_affinity),
             soft_followers=regroup(self.soft_followers, lambda pod: pod.rules.soft.affinity),
-            requested={
-                site: self.requested[site] if some is self.by_site.get(site) else _total(some)
-                for site, some in by_site.items()
-            },
-            sites={
-                key: self.sites[key] if some is self.by_controller.get(key) else _sites(some)
-                for key, some in by_controller.items()
-            },
+            requested=_summed(self.requested, by_site, {pod.site for pod in changed}, _total),
+            sites=_summed(
+                self.sites, by_controller, {p.controller or p.namespace for p in changed}, _sites
+            ),
         )
+
+
+def _differences(old: tuple[Pod, ...], new: tuple[Pod, ...]) -> tuple[list[Pod], list[Pod]]:
+    """The records that went and that came. Most keep their position, which is quick to check."""
+    moved, common = list(map(operator.is_not, old, new)), min(len(old), len(new))
+    before, after = (
+        {id(pod): pod for pod in (*itertools.compress(pods, moved), *pods[common:])}
+        for pods in (old, new)
+    )
+    gone = [pod for key, pod in before.items() if key not in after]
+    return gone, [pod for key, pod in after.items() if key not in before]
+
+
+def _summed(
+    sums: Mapping[_Key, _Sum],
+    groups: Groups[_Key],
+    changed: Iterable[_Key],
+    add_up: Callable[[Sequence[Pod]], _Sum],
+) -> Mapping[_Key, _Sum]:
+    result = dict(sums)
+    for key in changed:
+        if key in groups:
+            result[key] = add_up(groups[key])
+        else:
+            del result[key]
+    return result
 
 
 def _markers(pod: Pod) -> list[GraphKey]:

@@ -1,7 +1,7 @@
 """The records of one moment, with the indexes that planning needs."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
@@ -11,6 +11,7 @@ from fgpga_operator.api import names
 from fgpga_operator.model.graph import Graph
 from fgpga_operator.model.lookups import Lookups, Sources, grouped
 from fgpga_operator.model.measured import Latency, Reading, Usage
+from fgpga_operator.model.memo import per_collection
 from fgpga_operator.model.objects import (
     Budget,
     Claim,
@@ -103,7 +104,7 @@ class Snapshot:
 
         A workload that is scaled to zero may only lend its template to one that has taken over.
         """
-        named = self.peers.get(key) or self.lookups.other_owner(key)
+        named = self.workloads.get(key) or self.peers.get(key) or self.lookups.other_owner(key)
         if named is None or named.replicas:
             return named
         return next((w for w in self.peers.values() if w.replicas and _succeeds(w, named)), named)
@@ -124,8 +125,8 @@ class Snapshot:
         )
 
     def services_of(self, pod: Pod) -> tuple[Service, ...]:
-        by_label = self.lookups.services
-        keyed = (by_label.get((pod.namespace, *label), ()) for label in pod.labels.items())
+        by_label = self.lookups.services_in(pod.namespace)
+        keyed = (by_label.get(label, ()) for label in pod.labels.items())
         return tuple(service for some in keyed for service in some if service.selects(pod.labels))
 
     def workloads_behind(self, service: Service) -> list[WorkloadKey]:
@@ -133,10 +134,9 @@ class Snapshot:
         known = self.lookups.backends
         if service.namespace not in known:
             backends = defaultdict(list)
-            for key, workload in self.peers.items():
-                if key.namespace == service.namespace and workload.replicas:
-                    for each in self.services_of(workload.template.pod):
-                        backends[each.name].append(key)
+            for workload in self.lookups.peers_in(service.namespace):
+                for each in self.services_of(workload.template.pod) if workload.replicas else ():
+                    backends[each.name].append(workload.key)
             known[service.namespace] = dict(backends)
         return known[service.namespace].get(service.name, [])
 
@@ -195,30 +195,56 @@ class Snapshot:
         """The workloads, and stand-ins for other owners of pods, such as DaemonSets."""
         return self.lookups.peers
 
-    @cached_property
-    def owners(self) -> Mapping[WorkloadKey, Graph]:
-        return owners_of(self.graphs.values(), self.namespaces)
+    def owner_of(self, workload: WorkloadKey) -> Graph | None:
+        """As `owners_of` has it."""
+        naming = _graphs_by_namespace(self.graphs).get(workload.namespace, ())
+        permitted = (g for g in naming if may_change(g, workload.namespace, self.namespaces))
+        return next((graph for graph in permitted if workload in graph.components), None)
+
+
+@per_collection
+def _graphs_by_namespace(graphs: Mapping[GraphKey, Graph]) -> Mapping[str, list[Graph]]:
+    """Oldest first, under each namespace that they have components in."""
+    found = defaultdict(list)
+    for graph in sorted(graphs.values(), key=lambda graph: graph.seniority):
+        for namespace in graph.namespaces:
+            found[namespace].append(graph)
+    return found
 
 
 def assemble(records: Iterable[Record], taken_at: datetime, **measured: Any) -> Snapshot:
-    kinds: dict[type, list[Any]] = defaultdict(list, grouped(records, type))
-    return Snapshot(
-        taken_at=taken_at,
-        nodes={node.name: node for node in sorted(kinds[Node], key=lambda node: node.name)},
-        pods=tuple(kinds[Pod]),
-        workloads=_with_templates({workload.key: workload for workload in kinds[Workload]}),
-        graphs={graph.key: graph for graph in sorted(kinds[Graph], key=lambda g: g.seniority)},
-        services=grouped(kinds[Service], lambda service: service.namespace),
-        budgets=grouped(kinds[Budget], lambda budget: budget.namespace),
-        claims={(claim.namespace, claim.name): claim for claim in kinds[Claim]},
-        volumes={volume.name: volume for volume in kinds[Volume]},
-        runtime_classes={runtime.name: runtime for runtime in kinds[RuntimeClass]},
-        namespaces={namespace.name: namespace for namespace in kinds[Namespace]},
-        network_policies=tuple(kinds[NetworkPolicy]),
-        mesh_localities=tuple(kinds[MeshLocality]),
-        limit_ranges=grouped(kinds[LimitRange], lambda limits: limits.namespace),
-        **measured,
-    )
+    by_type: dict[type, Collection[Record]] = dict.fromkeys(_FIELDS, ())
+    return Snapshot(taken_at, **fields_from({**by_type, **grouped(records, type)}), **measured)
+
+
+def fields_from(by_type: Mapping[type, Collection[Record]]) -> dict[str, Any]:
+    """The snapshot's fields that hold these types of record."""
+    return {name: arrange(by_type[t]) for t, (name, arrange) in _FIELDS.items() if t in by_type}
+
+
+def _by_name(records: Iterable[Any]) -> dict[str, Any]:
+    return {record.name: record for record in records}
+
+
+def _by_namespace(records: Iterable[Any]) -> dict[str, list[Any]]:
+    return grouped(records, lambda record: record.namespace)
+
+
+_FIELDS: dict[type, tuple[str, Callable[[Collection[Any]], object]]] = {
+    Node: ("nodes", lambda nodes: _by_name(sorted(nodes, key=lambda node: node.name))),
+    Pod: ("pods", tuple),
+    Workload: ("workloads", lambda workloads: _with_templates({w.key: w for w in workloads})),
+    Graph: ("graphs", lambda graphs: {g.key: g for g in sorted(graphs, key=lambda g: g.seniority)}),
+    Service: ("services", _by_namespace),
+    Budget: ("budgets", _by_namespace),
+    Claim: ("claims", lambda claims: {(claim.namespace, claim.name): claim for claim in claims}),
+    Volume: ("volumes", _by_name),
+    RuntimeClass: ("runtime_classes", _by_name),
+    Namespace: ("namespaces", _by_name),
+    NetworkPolicy: ("network_policies", tuple),
+    MeshLocality: ("mesh_localities", tuple),
+    LimitRange: ("limit_ranges", _by_namespace),
+}
 
 
 def _with_templates(workloads: dict[WorkloadKey, Workload]) -> dict[WorkloadKey, Workload]:

@@ -34,7 +34,7 @@ def alternatives(view: GraphView, plan: Plan, member: Member) -> list[Alternativ
     def cost_at(then: Counter[str]) -> float:
         if view.routes.can_skew:
             return priced_loads(view, {**placement, member.name: then}).under(plan.routing).cost
-        return link_costs.cost_around(member.name, then, placement, plan.routing)
+        return link_costs.costs_around(member.name, [then], placement, plan.routing)[0]
 
     cost = cost_at(counts)
     sources = sorted(counts, key=lambda name: -pull[name])[:_SOURCES_PRICED]

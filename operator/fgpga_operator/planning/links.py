@@ -1,13 +1,14 @@
 """The round trip between any two nodes: measured, else estimated, and never free."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from fgpga.problem import Floats, Longs
 from fgpga_operator.model.measured import NOISE_MS, Latency, pair
+from fgpga_operator.model.memo import per_collection
 from fgpga_operator.model.objects import Node
 from fgpga_operator.model.snapshot import Snapshot
 
@@ -28,11 +29,16 @@ _estimates: WeakKeyDictionary[Latency, tuple[dict[str, _Place], "_Estimate"]] = 
 
 def round_trip_matrix(snapshot: Snapshot, nodes: Sequence[Node], coarse: bool = False) -> Floats:
     """In milliseconds. With `coarse`, figures near what is usual for their zones are just that."""
-    places = {name: (node.region, node.zone) for name, node in snapshot.nodes.items()}
+    places = _places(snapshot.nodes)
     known = _estimates.get(snapshot.latency)
     if known is None or known[0] != places:
         known = _estimates[snapshot.latency] = places, _Estimate(snapshot.latency, places)
     return known[1].among([node.name for node in nodes], coarse)
+
+
+@per_collection
+def _places(nodes: Mapping[str, Node]) -> dict[str, _Place]:
+    return {name: (node.region, node.zone) for name, node in nodes.items()}
 
 
 def follows_zones(snapshot: Snapshot, nodes: Sequence[Node]) -> bool:

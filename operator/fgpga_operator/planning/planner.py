@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
-from fgpga import Solution
+from fgpga import Placement, Solution
 from fgpga_operator.api.routing import Routing, from_shown
 from fgpga_operator.model.graph import Graph
 from fgpga_operator.model.objects import GraphKey
@@ -62,13 +62,13 @@ def needs_search(view: GraphView) -> bool:
     graph = view.graph
     in_motion = graph.is_under_way or not all(member.is_steady for member in view.movable)
     is_just_edited = graph.status.observed_generation != graph.generation
-    is_kept = (in_motion or is_just_edited) and standing_plan(view) is not None
+    is_kept = (in_motion or is_just_edited) and standing_placement(view) is not None
     return not (graph.progress.moves or is_kept)
 
 
 def needs_amendment(view: GraphView) -> bool:
     """Whether workloads were created or scaled, and the plan must follow without delay."""
-    if not view.graph.steers or standing_plan(view) is not None:
+    if not view.graph.steers or standing_placement(view) is not None:
         return False
     if any(len(m.pods) < m.workload.replicas and m.gated for m in view.movable):
         return True
@@ -115,17 +115,26 @@ def _choose(view: GraphView, found: SearchResult | NoSearch) -> Plan | Verdict |
 
 def standing_plan(view: GraphView) -> Proposal | None:
     """The plan in status, if it was made for this spec and still holds."""
+    placement = standing_placement(view)
+    return None if placement is None else _completed(view, _stored(view.graph, placement))
+
+
+def standing_placement(view: GraphView) -> Placement | None:
+    """As `standing_plan`, without the work of finding which routing is safe."""
     graph, placement = view.graph, view.graph.stored_plan
     if placement is None:
         return None
-    stored = Proposal(placement, from_shown(graph.status.routing or {}))
     if graph.is_under_way:
         # The rest of a plan may be pointless once one of its members has to stay.
         pinned = {member.name for member in view.members if member.pinned}
         is_valid = pinned <= set(graph.status.pinned or ()) and view.accepts(placement)
     else:
-        is_valid = holds(view, stored)
-    return _completed(view, stored) if is_valid else None
+        is_valid = holds(view, _stored(graph, placement))
+    return view.completed(placement) if is_valid else None
+
+
+def _stored(graph: Graph, placement: Placement) -> Proposal:
+    return Proposal(placement, from_shown(graph.status.routing or {}))
 
 
 def holds(view: GraphView, proposal: Proposal) -> bool:

@@ -8,10 +8,11 @@ import numpy as np
 
 from fgpga import Placement
 from fgpga.problem import Floats
-from fgpga_operator.api.routing import Routing
+from fgpga_operator.api.routing import ANY, Routing
 from fgpga_operator.model.objects import Node
 from fgpga_operator.planning import links
 from fgpga_operator.planning.constraints.view import GraphView
+from fgpga_operator.planning.routing.choices import CHOSEN, Call
 from fgpga_operator.planning.routing.loads import LinkCost, Loads, nodes_of
 
 _ZONE_DEFAULTS: LinkCost = {"sameZone": links.SAME_ZONE_MS, "crossZone": links.CROSS_ZONE_MS}
@@ -91,21 +92,40 @@ class LinkCosts:
                 pull += call.weight * self.distance_to(placement[peer])
         return pull
 
-    def cost_around(
-        self, name: str, counts: Mapping[str, int], placement: Placement, routing: Routing
-    ) -> float:
-        """The cost of one member's calls if its replicas were at `counts`.
+    def costs_around(
+        self,
+        name: str,
+        options: Sequence[Mapping[str, int]],
+        placement: Placement,
+        routing: Routing,
+    ) -> list[float]:
+        """The cost of one member's calls, for each of several placements of its replicas.
 
-        It is quick because it takes the member's callers to be evenly loaded.
+        It is quick because it takes the member's callers to be evenly loaded. The options are
+        priced in one go, as copies of the member between the same callers and callees.
         """
-        routes, calls = self._view.routes, self._view.calls_of[name]
-        ends = {end for call in calls for end in call[:2]}
-        near = {end: placement[end] for end in ends if placement.get(end)} | {name: counts}
+        routes, copies, calls, option_of = self._view.routes, dict[str, Mapping[str, int]](), [], []
+        for number, counts in enumerate(options):
+            for caller, callee, weight, way in self._view.calls_of[name] if counts else ():
+                ends = {
+                    f"#{number}" if end == name else f"{role} {end}": (
+                        counts if end == name else placement.get(end, {})
+                    )
+                    for role, end in (("from", caller), ("to", callee))
+                }
+                if all(ends.values()):
+                    copies |= ends
+                    names, level = list(ends), routing.get(callee, ANY) if way == CHOSEN else way
+                    calls.append(Call(names[0], names[-1], weight, level))
+                    option_of.append(number)
+        if not calls:
+            return [0.0] * len(options)
         link_cost = self.link_cost
         if not isinstance(link_cost, dict):
-            positions = [self.index[node.name] for node in nodes_of(routes, near)]
+            positions = [self.index[node.name] for node in nodes_of(routes, copies)]
             link_cost = link_cost[np.ix_(positions, positions)]
-        return Loads(routes, near, link_cost, calls).under(routing).cost
+        flow_costs = Loads(routes, copies, link_cost, calls).under({}).flow_costs
+        return list(map(float, np.bincount(option_of, flow_costs, len(options))))
 
     def _links_from(self, position: int) -> Floats:
         cost = self.link_cost

@@ -14,6 +14,7 @@ from fgpga_operator.planning.constraints.view import GraphView
 from fgpga_operator.planning.preference_bounds import Bounds, bounds_of, kept_apart
 from fgpga_operator.planning.pricing import LinkCosts
 from fgpga_operator.planning.routing.loads import network
+from fgpga_operator.planning.shortlist import shortlist
 
 _GIB = 2**30
 
@@ -38,35 +39,31 @@ class Leeway(NamedTuple):
 def search_problem(view: GraphView, keeping: Placement | None, leeway: Leeway) -> dict[str, Any]:
     """The members on the nodes that matter. Replicas in `keeping` may not be changed."""
     start = present(view) if keeping is None else keeping
-    allowed = {limits.allowed for limits in view.limits.values()}
-    link_costs = LinkCosts(view, set().union(*allowed, *view.fixed.values(), *start.values()))
+    held = {name: view.current[name] for name in leeway.held}
+    moving = [member for member in view.movable if member.name not in leeway.held]
+    bounded = {member.name: _bounded(view, member, start, leeway) for member in moving}
+    usable = shortlist(view, ((m, bounded[m.name][0].allowed) for m in moving), start)
+    link_costs = LinkCosts(
+        view, usable.union(*view.fixed.values(), *start.values(), *held.values())
+    )
     resources = list(_real_resources(view, link_costs.nodes))
     movable: list[dict[str, Any]] = []
     for member in view.movable:
-        name, limits = member.name, view.limits[member.name]
-        if name in leeway.held:
+        name = member.name
+        if name in held:
             movable.append({"name": name, "fixed": True, "current": member.current})
             continue
-        is_bound = leeway.keeps_preferences and name in view.preferences.of
-        if is_bound or limits.closed:
-            bounds = bounds_of(view, member, start) if is_bound else _unbounded(limits)
-            on_node = {
-                node: min(cap, member.current[node] if node in limits.closed else limits.per_node)
-                for node, cap in bounds.on_node.items()
-            }
-            limits = Limits(frozenset(on_node), max(on_node.values(), default=1), bounds.per_zone)
-            if len(set(on_node.values())) > 1:
-                caps = [on_node.get(node.name, 0) for node in link_costs.nodes]
-                resources.append(
-                    _Resource(f"place that the rules of {name} allow", caps, {name: 1})
-                )
-        is_free = len(limits.allowed) == len(link_costs.nodes)
+        limits, on_node = bounded[name]
+        if len(set(on_node.values())) > 1:
+            caps = [on_node.get(node.name, 0) for node in link_costs.nodes]
+            resources.append(_Resource(f"place that the rules of {name} allow", caps, {name: 1}))
+        is_free = limits.allowed.issuperset(link_costs.index)
         zones = {zone: cap for zone, cap in limits.per_zone.items() if zone in link_costs.zones}
         movable.append(
             {
                 "name": name,
                 "replicas": member.workload.replicas,
-                "allowed": None if is_free else sorted(limits.allowed),
+                "allowed": None if is_free else sorted(limits.allowed & usable),
                 "maxPerMachine": limits.per_node,
                 "maxPerZone": zones,
                 "current": start.get(name),
@@ -74,12 +71,27 @@ def search_problem(view: GraphView, keeping: Placement | None, leeway: Leeway) -
         )
     apart = kept_apart(view, start) if leeway.keeps_preferences else ()
     resources += _rule_resources(view, link_costs, (*view.conflicts, *apart))
-    held = {name: view.current[name] for name in leeway.held}
     resources = [_less_held(resource, held, link_costs) for resource in resources]
     surplus = (sum(start.get(m.name, {}).values()) - m.workload.replicas for m in view.movable)
     budget = view.spec.disruption.max_moves if keeping is None else 0
     problem = _problem(view, link_costs, movable, resources, leeway.load_allowance)
     return problem | {"maxMoves": budget + sum(max(count, 0) for count in surplus)}
+
+
+def _bounded(
+    view: GraphView, member: Member, start: Placement, leeway: Leeway
+) -> tuple[Limits, Mapping[str, int]]:
+    """Its limits under its preferences, and its cap on each node if those may differ."""
+    limits = view.limits[member.name]
+    is_bound = leeway.keeps_preferences and member.name in view.preferences.of
+    if not (is_bound or limits.closed):
+        return limits, {}
+    bounds = bounds_of(view, member, start) if is_bound else _unbounded(limits)
+    on_node = {
+        node: min(cap, member.current[node] if node in limits.closed else limits.per_node)
+        for node, cap in bounds.on_node.items()
+    }
+    return Limits(frozenset(on_node), max(on_node.values(), default=1), bounds.per_zone), on_node
 
 
 def _unbounded(limits: Limits) -> Bounds:

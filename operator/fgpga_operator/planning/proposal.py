@@ -30,6 +30,8 @@ class NoSearch(Enum):
     """The plan in status is not in question."""
     ABANDONED = auto()
     """The graph was edited or deleted while its search ran."""
+    QUEUED = auto()
+    """Other graphs are being searched."""
 
 
 class Outdated(Enum):

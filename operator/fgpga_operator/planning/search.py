@@ -19,7 +19,9 @@ from fgpga_operator.planning.problem import Leeway, present, routing_problem, se
 from fgpga_operator.planning.proposal import Proposal, SearchResult
 from fgpga_operator.planning.routing.choices import CHOSEN
 
-_FIRST_PLAN_SECONDS, _AMENDMENT_SECONDS, _SIDE_SEARCH_SECONDS = 0.4, 0.1, 0.3
+_FIRST_PLAN_SECONDS, _SIDE_SEARCH_SECONDS = 0.4, 0.3
+# An amendment's, in seconds of one core. A time limit would spend them all, however few pods wait.
+_LEAST_WORK, _WORK_PER_NEW_POD, _MOST_WORK = 0.008, 0.0004, 0.08
 # A user's own routing may overload some replica wherever new pods go. They must go somewhere.
 _LOAD_ALLOWANCES = 1.35, math.inf
 _RETRY_SECONDS, _MOST_RETRIES = 1.5, 2
@@ -33,6 +35,7 @@ class _Solver:
     stop: threading.Event | None
     threads: int | None
     keep: Callable[[Solution], None] = lambda _: None
+    work: float | None = None
 
     def solve(self, problem: Mapping[str, Any]) -> Solution:
         settings = self.view.spec.solver
@@ -40,6 +43,7 @@ class _Solver:
             problem,
             algorithm=self.algorithm,
             time_limit=min(seconds(settings.time_limit), self.most_seconds),
+            work=self.work,
             seed=settings.seed,
             stop=self.stop,
             threads=self.threads,
@@ -130,14 +134,15 @@ def amend(
 
     `earlier` is an amendment that is not in status yet, but that pods may have followed.
     """
-    tries: list[tuple[Placement | None, float]]
-    tries = [(present(view), _FIRST_PLAN_SECONDS), (None, _FIRST_PLAN_SECONDS)]
+    solver = _Solver(view, "tuned", _FIRST_PLAN_SECONDS, None, threads)
+    tries = [(solver, present(view)), (solver, None)]
     if stored := view.graph.stored_plan:
-        tries.insert(
-            0, (_kept_of(view, earlier.placement if earlier else stored), _AMENDMENT_SECONDS)
-        )
-    for keeping, most_seconds in tries:
-        found = _Solver(view, "tuned", most_seconds, None, threads).place(keeping)
+        kept = _kept_of(view, earlier.placement if earlier else stored)
+        new = sum(max(m.workload.replicas - sum(kept[m.name].values()), 0) for m in view.movable)
+        work = min(_LEAST_WORK + new * _WORK_PER_NEW_POD, _MOST_WORK)
+        tries.insert(0, (replace(solver, work=work), kept))
+    for quick, keeping in tries:
+        found = quick.place(keeping)
         if not isinstance(found, Verdict):
             return found
     assert isinstance(found, Verdict)

@@ -62,7 +62,7 @@ def _caveats(snapshot: Snapshot, graph: Graph) -> Iterator[str]:
         key.name
         for key, workload in sorted(snapshot.workloads.items())
         if key.namespace == graph.key.namespace and workload.replicas and key not in covered
-        if snapshot.owners.get(key, graph).key == graph.key
+        if (snapshot.owner_of(key) or graph).key == graph.key
     ]
     if silent:
         yield f"for part of the application: no flow names {some(silent)}"

@@ -10,7 +10,7 @@ def solver_without_a_deadline(monkeypatch):
 
     def counted(problem, **options):
         if options["algorithm"] == "tuned":
-            options |= {"time_limit": None, "generations": 1}
+            options |= {"time_limit": None, "generations": None if options["work"] else 1}
         return solve(problem, **options)
 
     monkeypatch.setattr(fgpga, "solve", counted)

@@ -10,7 +10,7 @@ from fgpga_operator.inputs.watches import Watches
 from fgpga_operator.kube.client import ApiError
 from fgpga_operator.kube.resources import path_of
 from fgpga_operator.model.objects import GraphKey
-from tests.objects import graph, pod, service
+from tests.objects import graph, node, pod, service
 from tests.operator.control.memory_api import MemoryApi, refusing
 from tests.operator.control.virtual_time import in_virtual_time, now
 
@@ -154,3 +154,17 @@ async def test_a_forbidden_optional_kind_is_one_warning_for_the_cli_only(optiona
         await mirror.refresh("Node")
     with pytest.raises(ApiError):
         await Mirror(api, needs_all_rights=True).refresh("Service")
+
+
+@in_virtual_time
+async def test_a_snapshot_follows_every_change_and_shares_what_has_not_changed():
+    api = MemoryApi(node("n1"), pod("web", "n1", name="old"), service("web"))
+    observer = ClusterObserver(api)
+    await observer.list_all()
+    before = observer.snapshot()
+    observer.mirror.note("Pod", api.put(pod("web", "n1", name="new")))
+    observer.mirror.note("Service", api.put(service("web")), gone=True)
+    after = observer.snapshot()
+    assert [[p.name for p in s.pods] for s in (before, after)] == [["old"], ["old", "new"]]
+    assert (len(before.services), len(after.services)) == (1, 0)
+    assert after.nodes is before.nodes

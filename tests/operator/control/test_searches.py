@@ -12,6 +12,7 @@ from fgpga_operator.controller.solving import searches, threads
 from fgpga_operator.controller.solving.turns import Turns
 from fgpga_operator.planning import search
 from fgpga_operator.planning.constraints.view import GraphView
+from fgpga_operator.planning.proposal import NoSearch
 from fgpga_operator.report.metrics import Metrics
 from tests.objects import graph, node, workload
 from tests.operator.control.virtual_time import in_virtual_time
@@ -36,17 +37,22 @@ def test_tenants_with_endless_searches_do_not_starve_another(monkeypatch):
     monkeypatch.setattr(searches, "_FAIR_TURN_SECONDS", 0.1)
     endless = {"algorithm": "annealing", "timeLimit": "10m"}
 
+    solver = searches.Searches(Metrics())
+
+    async def in_turn(view):
+        async with solver.turn(view.graph.key):
+            return await solver.result(view)
+
     async def run():
-        solver = searches.Searches(Metrics())
         greedy = [
-            asyncio.create_task(solver.result(view_in(f"greedy{k % 2}", f"g{k}", endless)))
+            asyncio.create_task(in_turn(view_in(f"greedy{k % 2}", f"g{k}", endless)))
             for k in range(8)
         ]
         await asyncio.sleep(0.3)
         try:
-            return await asyncio.wait_for(
-                solver.result(view_in("modest", "m", {"timeLimit": "10ms"})), 120
-            )
+            modest = view_in("modest", "m", {"timeLimit": "10ms"})
+            assert await solver.result(modest) is NoSearch.QUEUED
+            return await asyncio.wait_for(in_turn(modest), 120)
         finally:
             for task in greedy:
                 task.cancel()

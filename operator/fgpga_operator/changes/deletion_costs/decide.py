@@ -66,7 +66,7 @@ def stale_deletion_costs(snapshot: Snapshot, key: GraphKey) -> tuple[DeletionCos
 def _steers(graph: Graph, snapshot: Snapshot, pod: Pod) -> bool:
     if graph.mode != "Pods" or pod.controller is None:
         return False
-    return snapshot.owners.get(pod.controller) is graph and graph.components[pod.controller].movable
+    return snapshot.owner_of(pod.controller) is graph and graph.components[pod.controller].movable
 
 
 def _is_ours_to_rank(view: GraphView, member: Member) -> bool:
@@ -95,12 +95,9 @@ def _order_of_removal(view: GraphView, link_costs: LinkCosts, member: Member) ->
     rules = *view.preferences.required_spread(member), *kept
     while len(pods) > 1:
         if not cost_without or len(counts) <= _MOST_NODES_TO_REPRICE:
-            cost_without = {
-                node: link_costs.cost_around(
-                    member.name, counts - Counter([node]), view.current, view.routes.current
-                )
-                for node in counts
-            }
+            options = [counts - Counter([node]) for node in counts]
+            costs = link_costs.costs_around(member.name, options, view.current, view.routes.current)
+            cost_without = dict(zip(counts, costs, strict=True))
         half = math.ceil((len(pods) - 1) / 2)
         in_zone = Counter(nodes[node].zone for node in counts.elements())
         keys = {

@@ -14,6 +14,7 @@ from fgpga_operator.api.routing import ANY
 from fgpga_operator.changes.moves.state import count_on
 from fgpga_operator.kinds import has_replica_sets
 from fgpga_operator.kinds.ownership import as_orphan
+from fgpga_operator.model.lookups import grouped
 from fgpga_operator.model.objects import Node, Pod, WorkloadKey
 from fgpga_operator.model.snapshot import Snapshot
 from fgpga_operator.planning.constraints.member import Member
@@ -179,16 +180,13 @@ def _overload(view: GraphView, placement: dict[str, Counter[str]], leg: Leg) -> 
 
 def _by_gain(view: GraphView, plan: Plan) -> list[Leg]:
     link_costs = LinkCosts(view, set().union(*plan.current.values(), *plan.placement.values()))
-    moving = {move.component: view.member[move.component] for move in plan.moves}
-    now = {
-        name: link_costs.cost_around(name, m.current, plan.current, plan.routing)
-        for name, m in moving.items()
-    }
-    pods = {(name, pod.name): pod for name, m in moving.items() for pod in m.pods}
     legs = []
-    for name, pod, source, target in plan.moves:
-        then = Counter(moving[name].current) - Counter([source]) + Counter([target])
-        gain = now[name] - link_costs.cost_around(name, then, plan.current, plan.routing)
-        if not moving[name].pinned:
-            legs.append((gain, Leg(moving[name], pods[name, pod], target)))
+    for name, moves in grouped(plan.moves, lambda move: move.component).items():
+        if (member := view.member[name]).pinned:
+            continue
+        pods, now = {pod.name: pod for pod in member.pods}, Counter(member.current)
+        options = [now - Counter([source]) + Counter([target]) for _, _, source, target in moves]
+        cost, *then = link_costs.costs_around(name, [now, *options], plan.current, plan.routing)
+        for (_, pod, _, target), after in zip(moves, then, strict=True):
+            legs.append((cost - after, Leg(member, pods[pod], target)))
     return [leg for _, leg in sorted(legs, key=lambda entry: -entry[0])]

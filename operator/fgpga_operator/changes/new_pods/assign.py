@@ -11,6 +11,7 @@ from fgpga_operator.api import names
 from fgpga_operator.changes.moves.itinerary import expected_occupancy
 from fgpga_operator.changes.moves.state import count_on
 from fgpga_operator.kinds.ownership import revision_of
+from fgpga_operator.model.memo import per_collection
 from fgpga_operator.model.objects import Node, Pod
 from fgpga_operator.model.snapshot import Snapshot
 from fgpga_operator.planning.constraints.limits import Limiter, Limits
@@ -18,6 +19,7 @@ from fgpga_operator.planning.constraints.member import Member
 from fgpga_operator.planning.constraints.scheduling import Judge, Occupancy
 from fgpga_operator.planning.constraints.view import GraphView
 from fgpga_operator.planning.pricing import LinkCosts
+from fgpga_operator.planning.shortlist import shortlist
 
 
 class Assignment(NamedTuple):
@@ -35,8 +37,7 @@ def assign(
     expected = expected_occupancy(view.snapshot, but={m.workload.key for m in waiting})
     unbound = [pod for member in view.members for pod in member.pods if not pod.node]
     bound = expected.without(unbound)
-    # Karpenter before 1.5 adds no node for a pod that prefers a hostname.
-    prefers = not any(names.KARPENTER_LABEL in n.labels for n in view.snapshot.nodes.values())
+    prefers = not _has_karpenter(view.snapshot.nodes)
     standing = {name: Counter(counts) for name, counts in view.current.items()}
     for member in waiting:
         siblings = [pod for pod in member.pods if pod.is_replica]
@@ -65,6 +66,12 @@ def assign(
                 expected = expected.with_pods(siblings[-1])
                 standing[member.name] = taken + Counter([node.name])
             yield Assignment(pod, node, prefers)
+
+
+@per_collection
+def _has_karpenter(nodes: Mapping[str, Node]) -> bool:
+    """Before 1.5, it adds no node for a pod that prefers a hostname."""
+    return any(names.KARPENTER_LABEL in node.labels for node in nodes.values())
 
 
 def with_promises(snapshot: Snapshot, promised: Mapping[str, Node | None]) -> Snapshot:
@@ -175,7 +182,8 @@ class _Spares:
 
     @cached_property
     def _nearest_first(self) -> list[Node]:
-        peers, allowed = {**self._view.current, **self._placement}, self._limits.allowed
+        peers = {**self._view.current, **self._placement}
+        allowed = shortlist(self._view, [(self._member, self._limits.allowed)], peers)
         link_costs = LinkCosts(self._view, allowed.union(*peers.values()))
         order = link_costs.pull(self._member.name, peers).argsort(kind="stable")
         return [link_costs.nodes[k] for k in order.tolist() if link_costs.nodes[k].name in allowed]

@@ -6,10 +6,11 @@ holds, the next search is postponed, so that a busy cluster does not keep the so
 """
 
 import asyncio
+import contextlib
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -56,7 +57,20 @@ class Searches:
         self._last: dict[GraphKey, _Last] = {}
         self._postponed_until: dict[GraphKey, float] = {}
         self._running: dict[GraphKey, _Running] = {}
+        self._held_turns: dict[GraphKey, contextlib.AsyncExitStack] = {}
         self.amendments = Amendments(clock)
+
+    @contextlib.asynccontextmanager
+    async def turn(self, key: GraphKey) -> AsyncIterator[None]:
+        """Inside, the graph's search is not QUEUED. The turn ends when that search does.
+
+        Graphs wait here and not in `result`, where each would hold on to an ageing snapshot.
+        """
+        async with contextlib.AsyncExitStack() as held:
+            await held.enter_async_context(self._turns.take(key.namespace))
+            held.callback(self._held_turns.pop, key)
+            self._held_turns[key] = held
+            yield
 
     async def result(self, view: GraphView) -> SearchResult | NoSearch:
         key = view.graph.key
@@ -102,7 +116,7 @@ class Searches:
         due = last.ended + durations * last.seconds
         if last.inputs.graph != inputs.graph or due <= self._clock():
             return False
-        if await asyncio.to_thread(planner.standing_plan, view) is None:
+        if await asyncio.to_thread(planner.standing_placement, view) is None:
             return False
         self._postponed_until[view.graph.key] = due
         return True
@@ -111,7 +125,9 @@ class Searches:
         self, view: GraphView, inputs: Digests, running: _Running
     ) -> SearchResult | NoSearch:
         key, solver, cores = view.graph.key, view.spec.solver, threads.solver_cores()
-        async with self._turns.take(key.namespace):
+        if key not in self._held_turns and not self._turns.is_free(key.namespace):
+            return NoSearch.QUEUED
+        async with self._held_turns.get(key) or self._turns.take(key.namespace):
             started = self._clock()
             solving = threads.start(lambda: search.search(view, running.stop, cores), _NICENESS)
             while not (await asyncio.wait([solving], timeout=_POLL_SECONDS))[0]:

@@ -14,6 +14,10 @@ class Turns:
         self.waiting = 0
         """The searches that only the overall limit holds back."""
 
+    def is_free(self, namespace: str) -> bool:
+        own = self._namespaces.get(namespace)
+        return not (self._all.locked() or (own and own.locked()))
+
     @contextlib.asynccontextmanager
     async def take(self, namespace: str) -> AsyncIterator[None]:
         async with self._namespaces.setdefault(namespace, asyncio.Semaphore(self._in_a_namespace)):

@@ -1,14 +1,15 @@
 """How much of each node a graph may use."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from fgpga.problem import Floats
 from fgpga_operator.model.graph import Graph
 from fgpga_operator.model.measured import Overuse
-from fgpga_operator.model.objects import Resources, largest
+from fgpga_operator.model.memo import per_collection
+from fgpga_operator.model.objects import Node, Resources, largest
 from fgpga_operator.model.snapshot import Snapshot
 from fgpga_operator.planning.constraints.member import Member, demand_of
 
@@ -18,15 +19,10 @@ class Ledger:
 
     def __init__(self, snapshot: Snapshot, resources: Sequence[str]) -> None:
         self.resources = resources
-        self.node_index = {name: index for index, name in enumerate(snapshot.nodes)}
-        self.allocatable = self._rows([node.allocatable for node in snapshot.nodes.values()])
-        self.requested = self._rows(
-            [snapshot.index.requested.get(name, {}) for name in snapshot.nodes]
-        )
-
-    def _rows(self, amounts: Collection[Resources]) -> Floats:
-        cells = [each.get(resource, 0.0) for each in amounts for resource in self.resources]
-        return np.array(cells).reshape(len(amounts), len(self.resources))
+        self.node_index = _positions(snapshot.nodes)
+        self.allocatable = _allocatable(snapshot.nodes, tuple(resources))
+        requested = snapshot.index.requested
+        self.requested = _rows([requested.get(name, {}) for name in snapshot.nodes], resources)
 
     def vector(self, amounts: Resources) -> Floats:
         return np.array([amounts.get(resource, 0.0) for resource in self.resources])
@@ -35,9 +31,24 @@ class Ledger:
         """Add up (node, amounts, times)."""
         table = np.zeros((len(self.node_index), len(self.resources)))
         for node, amounts, times in entries:
-            if node in self.node_index:
+            if node and node in self.node_index:
                 table[self.node_index[node]] += times * self.vector(amounts)
         return table
+
+
+@per_collection
+def _positions(nodes: Mapping[str, Node]) -> Mapping[str, int]:
+    return {name: position for position, name in enumerate(nodes)}
+
+
+@per_collection
+def _allocatable(nodes: Mapping[str, Node], resources: tuple[str, ...]) -> Floats:
+    return _rows([node.allocatable for node in nodes.values()], resources)
+
+
+def _rows(amounts: Collection[Resources], resources: Sequence[str]) -> Floats:
+    cells = [each.get(resource, 0.0) for each in amounts for resource in resources]
+    return np.array(cells).reshape(len(amounts), len(resources))
 
 
 def capacities(

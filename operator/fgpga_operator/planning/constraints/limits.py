@@ -8,13 +8,15 @@ from typing import NamedTuple
 
 from fgpga_operator.api.spec import Spec
 from fgpga_operator.api.status import Reason
+from fgpga_operator.model.memo import per_collection
 from fgpga_operator.model.objects import Node
+from fgpga_operator.model.rules import PodRules
 from fgpga_operator.model.snapshot import Snapshot
 from fgpga_operator.planning.constraints import storage
 from fgpga_operator.planning.constraints.caps import replica_caps
 from fgpga_operator.planning.constraints.member import Member
 from fgpga_operator.planning.constraints.members import UnplannableError
-from fgpga_operator.planning.constraints.scheduling import Occupancy, ports_clash
+from fgpga_operator.planning.constraints.scheduling import Occupancy, accepts, ports_clash
 
 _MOST_SEATS = 5000
 
@@ -37,12 +39,17 @@ class Limits(NamedTuple):
         )
 
 
+class _Nodes(NamedTuple):
+    names: frozenset[str]
+    per_zone: Counter[str]
+
+
 class Limiter:
     """`others` holds the pods that stay. Members with the same rules share the work."""
 
     def __init__(self, snapshot: Snapshot, spec: Spec, others: Occupancy) -> None:
         self._snapshot, self._spec, self._others = snapshot, spec, others
-        self._known: dict[object, tuple[frozenset[str], Counter[str]]] = {}
+        self._known: dict[object, _Nodes] = {}
 
     def limits_of(self, member: Member, from_rest: bool = False) -> Limits:
         """`from_rest` leaves out the nodes that no move could reach."""
@@ -51,8 +58,7 @@ class Limiter:
         labels_matter = rules.affinity or self._others.repels(sample)
         key = rules, sample.claims, sample.namespace, volumes.nodes, labels_matter and member.name
         if key not in self._known:
-            nodes = self._allowed(member, volumes.nodes)
-            self._known[key] = frozenset(n.name for n in nodes), Counter(n.zone for n in nodes)
+            self._known[key] = self._allowed(member, volumes.nodes, bool(labels_matter))
         allowed, sizes = self._known[key]
         per_node, per_zone = replica_caps(
             snapshot, member, self._spec.spread, sizes, volumes.quotas
@@ -65,17 +71,35 @@ class Limiter:
             return Limits(allowed - refused | closed, per_node, per_zone, closed)
         return Limits(allowed, per_node, per_zone)
 
-    def _allowed(self, member: Member, mounts: frozenset[str] | None) -> list[Node]:
-        sample, rules = member.sample, member.sample.rules
+    def _allowed(self, member: Member, mounts: frozenset[str] | None, has_ties: bool) -> _Nodes:
+        sample, rules, nodes = member.sample, member.sample.rules, self._snapshot.nodes
+        suitable = _suitable(
+            nodes,
+            PodRules(rules.node_choices, rules.tolerations),
+            frozenset(self._spec.node_selector.items()),
+            frozenset(spread.term.topology_key for spread in rules.spread),
+        )
+        if mounts is None and not (has_ties or rules.anti_affinity or rules.ports or sample.claims):
+            return suitable
         judge = self._others.judge(replace(sample, rules=replace(rules, spread=())), room=False)
-        return [
-            node
-            for node in self._snapshot.nodes.values()
-            if self._spec.node_selector.items() <= node.labels.items()
-            and judge(node) is None
-            and all(spread.term.topology_key in node.labels for spread in rules.spread)
-            and (mounts is None or node.name in mounts)
-        ]
+        reachable = suitable.names if mounts is None else suitable.names & mounts
+        return _counted([n for name, n in nodes.items() if name in reachable and not judge(n)])
+
+
+@per_collection
+def _suitable(
+    nodes: Mapping[str, Node],
+    rules: PodRules,
+    labels: frozenset[tuple[str, str]],
+    keys: frozenset[str],
+) -> _Nodes:
+    """Whatever pods they hold."""
+    labelled = (n for n in nodes.values() if labels <= n.labels.items() and keys <= n.labels.keys())
+    return _counted([node for node in labelled if accepts(node, rules)])
+
+
+def _counted(nodes: Sequence[Node]) -> _Nodes:
+    return _Nodes(frozenset(node.name for node in nodes), Counter(node.zone for node in nodes))
 
 
 def conflicts(snapshot: Snapshot, members: Sequence[Member]) -> Iterator[tuple[Member, Member]]:

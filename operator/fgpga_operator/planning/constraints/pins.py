@@ -102,7 +102,7 @@ def _reasons_to_leave_alone(snapshot: Snapshot, graph: Graph, member: Member) ->
         yield Pin("it is marked movable: false", "movable: true")
     if not may_change(graph, key.namespace, snapshot.namespaces):
         yield "it is in another namespace"
-    owner = snapshot.owners.get(key, graph).key
+    owner = (snapshot.owner_of(key) or graph).key
     if owner != graph.key:
         yield f"it belongs to the older graph {owner.seen_from(graph.key.namespace)}"
     if member.workload.template.unsteerable:

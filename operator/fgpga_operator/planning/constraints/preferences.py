@@ -15,6 +15,7 @@ from typing import TypeAlias
 
 from fgpga import Placement
 from fgpga_operator.model.graph import Graph
+from fgpga_operator.model.memo import per_collection
 from fgpga_operator.model.objects import Node, Pod
 from fgpga_operator.model.rules import NodeTerm, PodTerm, Spread, Taint
 from fgpga_operator.model.snapshot import Snapshot
@@ -142,10 +143,7 @@ class Preferences:
                 yield Rule(Aim.BESIDE, text, str, caller, frozenset([callee]), is_soft=False)
 
     def _soft_rules(self) -> Iterator[Rule]:
-        nodes = (node for node in self._snapshot.nodes.values() if not node.cordoned)
-        taints = sorted(
-            {t for node in nodes for t in node.taints if t.effect == "PreferNoSchedule"}
-        )
+        taints = _soft_taints(self._snapshot.nodes)
         for member in self._members:
             name, rules = member.name, member.sample.rules
             for wanted in rules.soft.nodes:
@@ -226,6 +224,12 @@ class Preferences:
 
     def _unless_tainted(self, taint: Taint, node: str) -> str | None:
         return None if taint in self._nodes[node].taints else "wanted"
+
+
+@per_collection
+def _soft_taints(nodes: Mapping[str, Node]) -> list[Taint]:
+    taints = (taint for node in nodes.values() if not node.cordoned for taint in node.taints)
+    return sorted({taint for taint in taints if taint.effect == "PreferNoSchedule"})
 
 
 def is_within(shortfall: Shortfall, limit: Shortfall) -> bool:

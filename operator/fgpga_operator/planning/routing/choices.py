@@ -127,7 +127,7 @@ class Routes:
             yield "nothing in the graph calls it"
         if member.workload.replicas == 1:
             yield "it has one replica"
-        is_ours = key in graph.components and snapshot.owners.get(key, graph).key == graph.key
+        is_ours = key in graph.components and (snapshot.owner_of(key) or graph).key == graph.key
         if not (is_ours and may_change(graph, key.namespace, snapshot.namespaces)):
             yield "it is not this graph's to change"
         for service in member.proxied_services:

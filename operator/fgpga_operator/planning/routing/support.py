@@ -1,9 +1,11 @@
 """Which routing a cluster accepts, and which each of its nodes honours."""
 
 from collections import Counter
+from collections.abc import Mapping
 from functools import cached_property
 
 from fgpga_operator.api.routing import ANY, NODE, SHOWN, ZONE, closeness
+from fgpga_operator.model.memo import per_collection
 from fgpga_operator.model.objects import Node, Version
 from fgpga_operator.model.snapshot import Snapshot
 
@@ -18,6 +20,11 @@ def closest_in(version: Version | None) -> str:
     return ZONE if version >= _HAS_FIELD else ANY
 
 
+@per_collection
+def _oldest(nodes: Mapping[str, Node]) -> Version | None:
+    return min(filter(None, (node.version for node in nodes.values())), default=None)
+
+
 class Support:
     def __init__(self, snapshot: Snapshot) -> None:
         self._snapshot = snapshot
@@ -25,15 +32,19 @@ class Support:
     @cached_property
     def version(self) -> Version | None:
         """The oldest part decides: an older proxy does not know a newer value."""
-        nodes = (node.version for node in self._snapshot.nodes.values())
-        known = filter(None, (self._snapshot.installation.server_version, *nodes))
-        return min(known, default=None)
+        parts = self._snapshot.installation.server_version, _oldest(self._snapshot.nodes)
+        return min(filter(None, parts), default=None)
 
     @cached_property
     def closest(self) -> str:
         ready = (node for node in self._snapshot.nodes.values() if node.ready)
-        honoured = max(map(self.honoured_on, ready), key=closeness, default=NODE)
-        return min(honoured, closest_in(self.version), key=closeness)
+        honoured: set[str] = set()
+        for node in ready:
+            honoured.add(self.honoured_on(node))
+            if NODE in honoured:
+                break
+        closest = max(honoured, key=closeness, default=NODE)
+        return min(closest, closest_in(self.version), key=closeness)
 
     @property
     def obstacle(self) -> str | None:
