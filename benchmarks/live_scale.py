@@ -8,7 +8,6 @@ import os
 import random
 import re
 import ssl
-import subprocess
 import threading
 import time
 from pathlib import Path
@@ -16,11 +15,11 @@ from urllib.parse import urlsplit
 
 import numpy as np
 
-from benchmarks.clusters import running_cluster
+from benchmarks.clusters import pod_events, running_cluster
 from e2e.application import Application
 from e2e.harness import install
-from e2e.harness.processes import clean_environment, wait_until
-from tests.objects import graph, workload
+from e2e.harness.processes import wait_until
+from tests.objects import graph, service, workload
 
 _NODES_PER_GRAPH, _SERVICES, _REPLICAS, _BURST = 10, 20, 5, 200
 _IDLE_SECONDS = 40
@@ -37,15 +36,21 @@ _OURS = {
 }
 
 
-def populate(cluster, graphs):
+def populate(cluster, graphs, time_limit):
     """Each graph has a namespace and 100 pods. It steers new pods, but finds no move worth it."""
     rng, objects = random.Random(0), []
     for number in range(graphs):
         names = [f"s{k}" for k in range(_SERVICES)]
         flows = [(rng.choice(names[:k]), b, rng.randint(1, 500)) for k, b in enumerate(names) if k]
-        options = {"disruption": {"minImprovement": 100}, "solver": {"timeLimit": "1s"}}
+        options = {
+            "spread": "Even",
+            "routing": {},
+            "disruption": {"minImprovement": 100},
+            "solver": {"timeLimit": time_limit},
+        }
         own = [
             *(workload(n, "100m", _REPLICAS) for n in names),
+            *map(service, names),
             graph(*flows, mode="Pods", **options),
         ]
         objects.append(
@@ -108,43 +113,36 @@ def burst(cluster):
     """Returns the 99th percentiles of the webhook's answers and of the waits at the gate."""
     solving, app = Application(cluster, "t1"), Application(cluster, "t0")
     solving.patch("cg/shop", {"spec": {"solver": {"timeLimit": "60s"}}})
-    path = "/api/v1/namespaces/t0/pods"
-    version = json.loads(app.kubectl("get", f"--raw={path}?limit=1").stdout)["metadata"][
-        "resourceVersion"
-    ]
-    watch = cluster.folder / "bin/kubectl", "get", f"--raw={path}?watch=1&resourceVersion={version}"
     done, answers, gated, waits = threading.Event(), [], {}, []
     asker = threading.Thread(target=time_webhook, args=(cluster, done, answers))
-    environment = clean_environment(KUBECONFIG=str(cluster.kubeconfig))
-    with subprocess.Popen(watch, stdout=subprocess.PIPE, env=environment) as events:
+    with pod_events(app) as events:
         asker.start()
         time.sleep(2)
-        scale = "scale", "deployments", "--all", f"--replicas={_REPLICAS + _BURST // _SERVICES}"
-        threading.Thread(target=app.kubectl, args=scale).start()
-        for line in events.stdout:
-            pod = json.loads(line)["object"]
+        app.kubectl(
+            "scale", "deployments", "--all", f"--replicas={_REPLICAS + _BURST // _SERVICES}"
+        )
+        for seen, pod in events:
             if pod["spec"].get("schedulingGates"):
-                gated.setdefault(pod["metadata"]["uid"], time.monotonic())
+                gated.setdefault(pod["metadata"]["uid"], seen)
             elif since := gated.pop(pod["metadata"]["uid"], None):
-                waits.append(time.monotonic() - since)
+                waits.append(seen - since)
             if len(waits) == _BURST:
                 break
-        events.kill()
     done.set()
     asker.join()
     app.wait_for_rollouts()
     on_plan = sum(app.metric("fgpga_landings_total", result="on_plan"))
     return (
         f"{1000 * np.quantile(answers, 0.99):.0f}",
-        f"{np.quantile(waits, 0.99):.1f}",
+        f"{np.quantile(waits, 0.99):.2f}",
         f"{on_plan:.0f}",
     )
 
 
-def measure(nodes):
+def measure(nodes, time_limit):
     with running_cluster(f"--nodes={nodes}", "--set=probe.enabled=false") as cluster:
         cluster.processes.stop("operator")
-        populate(cluster, graphs := nodes // _NODES_PER_GRAPH)
+        populate(cluster, graphs := nodes // _NODES_PER_GRAPH, time_limit)
         started = time.monotonic()
         install.start_operator(cluster)
         ready = re.compile(r"^fgpga_graph_ready.* 1.0$", re.M)
@@ -185,9 +183,14 @@ def measure(nodes):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--nodes", type=int, nargs="+", default=[100, 1000])
-    for nodes in parser.parse_args().nodes:
+    parser.add_argument("--time-limit", default="1s", help="of each graph's search")
+    options = parser.parse_args()
+    for nodes in options.nodes:
         print(
-            *(f"| {name} | {value} |" for name, value in measure(nodes).items()),
+            *(
+                f"| {name} | {value} |"
+                for name, value in measure(nodes, options.time_limit).items()
+            ),
             sep="\n",
             flush=True,
         )

@@ -1,0 +1,88 @@
+"""How long a scale-up takes on real nodes: python -m benchmarks.new_pods. Needs root."""
+
+import argparse
+import contextlib
+import statistics
+import time
+
+from benchmarks.clusters import pod_events, running_cluster
+from e2e.real.shop import Shop
+from tests.objects import graph
+
+_NAMES = [f"s{k}" for k in range(10)]
+_FLOWS = [(_NAMES[(k - 1) // 2], name, 100 + 10 * k) for k, name in enumerate(_NAMES) if k]
+_BEFORE, _AFTER = 3, 6
+_BURST = len(_NAMES) * (_AFTER - _BEFORE)
+_CALM_SECONDS = 3
+
+
+def deploy(cluster, namespace, names):
+    cluster.kubectl("create", "namespace", namespace)
+    app = Shop(cluster, namespace)
+    app.deploy(
+        *app.services(calls=dict.fromkeys(names, ()), replicas=dict.fromkeys(names, _BEFORE))
+    )
+    return app
+
+
+def scale(app, replicas):
+    app.kubectl("scale", "deployments", "--all", f"--replicas={replicas}")
+
+
+def burst(app):
+    """Seconds until the last new pod has a node, and until it is Ready."""
+    old, bound, ready = app.uids(), {}, {}
+    with pod_events(app) as events:
+        started = time.monotonic()
+        scale(app, _AFTER)
+        for seen, pod in events:
+            if (uid := pod["metadata"]["uid"]) not in old and "nodeName" in pod["spec"]:
+                bound.setdefault(uid, seen)
+                if any(c["ready"] for c in pod["status"].get("containerStatuses", ())):
+                    ready.setdefault(uid, seen)
+            if len(ready) == _BURST:
+                return max(bound.values()) - started, max(ready.values()) - started
+    raise SystemExit("The watch on the pods has ended.")
+
+
+@contextlib.contextmanager
+def searching(app):
+    """Plain annealing uses all of its time, and this graph can never cost nothing."""
+    solver = {"algorithm": "annealing", "timeLimit": "10m"}
+    app.apply(graph(_FLOWS[0], spread="Even", solver=solver))
+    yield
+    app.kubectl("delete", "cg", "--all")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tries", type=int, default=5)
+    tries = parser.parse_args().tries
+    with running_cluster("--real", "--set=webhook.excludedNamespaces={stock}") as cluster:
+        stock, steered = (deploy(cluster, name, _NAMES) for name in ("stock", "steered"))
+        other = deploy(cluster, "other", _NAMES[:2])
+        disruption = {"maxMoves": 0}
+        steered.apply(graph(*_FLOWS, mode="Pods", spread="Even", routing={}, disruption=disruption))
+        ways = {"Stock scheduler": stock, "fgpga": steered, "fgpga, beside a search": steered}
+        times = {name: [] for name in ways}
+        for _ in range(tries):
+            for name, app in ways.items():
+                steered.wait_ready()
+                with searching(other) if "search" in name else contextlib.nullcontext():
+                    time.sleep(_CALM_SECONDS)
+                    times[name].append(burst(app))
+                print(name, times[name][-1], flush=True)
+                scale(app, _BEFORE)
+                app.wait_for_rollouts()
+    medians = {
+        name: list(map(statistics.median, zip(*t, strict=True))) for name, t in times.items()
+    }
+    print("| | All bound, s | All Ready, s | Ratio |")
+    for name, (bound, ready) in medians.items():
+        print(
+            f"| {name} | {bound:.2f} | {ready:.2f} | {ready / medians['Stock scheduler'][1]:.2f} |"
+        )
+
+
+if __name__ == "__main__":
+    main()
