@@ -21,6 +21,8 @@ from fgpga.diagnose import explain_failure
 from fgpga.kernels.clock import deadline_after, now
 from fgpga.kernels.construct import repair
 from fgpga.kernels.model import Model, build_model
+from fgpga.kernels.proxy.zones import fill_zones
+from fgpga.kernels.state import become
 from fgpga.parameters import PaperParameters
 from fgpga.problem import Problem
 from fgpga.reduction import placement_alone, routing_matters
@@ -126,11 +128,13 @@ def _load(rehearsals: tuple[_Rehearsal, ...]) -> None:
 def _call_small_kernels(problem: Problem, worker: Worker) -> None:
     worker.start_at_random()
     repair(worker.model, worker.state, worker.stream, 0, worker.run.deadline)
+    become(worker.model, worker.state, worker.state.genes.copy())
     if problem.proxy:
+        fill_zones(worker.model, worker.state, worker.stream, worker.order, worker.state.genes)
         start = Plan(worker.state.genes, problem.proxy.routing)
         Annealer(problem, problem.proxy, worker.model).lay_out(start)
     else:
-        worker.price(worker.state.genes.copy())
+        worker.offer_state()
 
 
 def _new_run(problem: Problem, request: Request) -> Run:
