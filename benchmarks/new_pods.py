@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import itertools
 import statistics
 import time
 
@@ -13,7 +14,8 @@ _NAMES = [f"s{k}" for k in range(10)]
 _FLOWS = [(_NAMES[(k - 1) // 2], name, 100 + 10 * k) for k, name in enumerate(_NAMES) if k]
 _BEFORE, _AFTER = 3, 6
 _BURST = len(_NAMES) * (_AFTER - _BEFORE)
-_CALM_SECONDS = 3
+_CALM_SECONDS = 2
+_seeds = itertools.count()
 
 
 def deploy(cluster, namespace, names):
@@ -27,6 +29,17 @@ def deploy(cluster, namespace, names):
 
 def scale(app, replicas):
     app.kubectl("scale", "deployments", "--all", f"--replicas={replicas}")
+
+
+def settle(app):
+    """A new seed is an edit, which ends the wait that keeps routing loose after a scale-up."""
+    options = {
+        "solver": {"seed": next(_seeds), "timeLimit": "1s"},
+        "disruption": {"minImprovement": 100},
+    }
+    app.apply(graph(*_FLOWS, mode="Pods", spread="Even", routing={}, **options))
+    app.wait_ready()
+    app.wait_for_rollouts()
 
 
 def burst(app):
@@ -56,22 +69,21 @@ def searching(app):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tries", type=int, default=5)
+    parser.add_argument("--tries", type=int, default=3)
     tries = parser.parse_args().tries
     with running_cluster("--real", "--set=webhook.excludedNamespaces={stock}") as cluster:
         stock, steered = (deploy(cluster, name, _NAMES) for name in ("stock", "steered"))
         other = deploy(cluster, "other", _NAMES[:2])
-        disruption = {"maxMoves": 0}
-        steered.apply(graph(*_FLOWS, mode="Pods", spread="Even", routing={}, disruption=disruption))
         ways = {"Stock scheduler": stock, "fgpga": steered, "fgpga, beside a search": steered}
         times = {name: [] for name in ways}
         for _ in range(tries):
             for name, app in ways.items():
-                steered.wait_ready()
+                settle(steered)
                 with searching(other) if "search" in name else contextlib.nullcontext():
                     time.sleep(_CALM_SECONDS)
                     times[name].append(burst(app))
                 print(name, times[name][-1], flush=True)
+                time.sleep(_CALM_SECONDS)
                 scale(app, _BEFORE)
                 app.wait_for_rollouts()
     medians = {

@@ -91,6 +91,10 @@ def remounted():
     for name, folder in hierarchies.items():
         folder.mkdir()
         subprocess.run(["mount", "-t", "cgroup", "-o", name, "cgroup", folder], check=True)
+        if "cpu" in name.split(","):
+            # As in system.slice. At the top, each thread would weigh as much as a core's pods.
+            (folder / "init").mkdir()
+            (folder / "init/cgroup.procs").write_text("0")
         if "," in name:
             for controller in name.split(","):
                 (MOUNT / controller).symlink_to(folder.name)
