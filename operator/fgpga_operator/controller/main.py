@@ -11,6 +11,7 @@ from typing import Any
 from fgpga.algorithms.driver import load_kernels, load_routing_kernels
 from fgpga_operator.api import names
 from fgpga_operator.controller.background import BackgroundTasks, attempt
+from fgpga_operator.controller.bursts import Bursts
 from fgpga_operator.controller.counting import Counting
 from fgpga_operator.controller.election import Election
 from fgpga_operator.controller.gate import Gate
@@ -33,7 +34,7 @@ from fgpga_operator.inputs.traffic.conntrack.remote import FLOWS_PAGE
 from fgpga_operator.inputs.watches import Watches
 from fgpga_operator.kube.client import Api, ApiError, connect
 from fgpga_operator.kube.serving import Endpoints
-from fgpga_operator.model.objects import Version, WorkloadKey
+from fgpga_operator.model.objects import GraphKey, Version, WorkloadKey
 from fgpga_operator.model.snapshot import Installation
 from fgpga_operator.report.metrics import Metrics
 
@@ -72,12 +73,14 @@ class Operator:
         self._election = Election(api, settings.namespace, settings.identity)
         as_leader = api.fenced(self._election.is_leader)
 
-        self._roster, searches = Roster(settings.ungated_namespaces), Searches(metrics)
+        self._roster = Roster(settings.ungated_namespaces)
+        self._bursts = Bursts(self._roster)
+        self._searches = searches = Searches(metrics, is_in_the_way=self._bursts.is_on)
         self._gate = Gate(api, settings, self._is_steered, lambda: self._queue.wake_all())
         self._placer = Placer(api, as_leader, observer, self._roster, searches.amendments, metrics)
         writer, self._warnings = Writer(as_leader, metrics), PodWarnings(api)
         reconciler = Reconciler(
-            observer, searches, writer, self._warnings, self._gate, self._placer.wait_until_placed
+            observer, searches, writer, self._warnings, self._gate, self._wait_for_new_pods
         )
         self._queue: GraphQueue = GraphQueue(reconciler.reconcile)
         self._routing = GraphQueue(Router(as_leader, observer, metrics).route)
@@ -97,7 +100,14 @@ class Operator:
         )
         triggers = Triggers(self._queue, self._routing, searches)
         self._nominations = StaleNominations(api, observer)
-        listeners = self._roster, self._nominations, self._placer, self._traffic, triggers
+        listeners = (
+            self._roster,
+            self._nominations,
+            self._placer,
+            self._bursts,
+            self._traffic,
+            triggers,
+        )
         observer.mirror.listeners += [listener.notice for listener in listeners]
 
         metrics.leader.set_function(self._election.is_leader)
@@ -150,6 +160,10 @@ class Operator:
                 await self._placer.lift_stale_gates(older_than=0)
         # Kopf would wait for a scraper's idle connection as for any other task.
         await self._endpoints.close()
+
+    async def _wait_for_new_pods(self, key: GraphKey) -> None:
+        await self._placer.wait_until_placed(key)
+        await self._bursts.wait_until_over(None if key in self._searches.made_way else key)
 
     def _measured(self) -> dict[str, Any]:
         most_moves, ungated = self._settings.most_moves, self._settings.ungated_namespaces

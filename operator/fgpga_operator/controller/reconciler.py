@@ -66,11 +66,11 @@ class Reconciler:
         writer: Writer,
         warnings: PodWarnings,
         gate: Gate,
-        wait_for_gated_pods: Callable[[GraphKey], Awaitable[None]],
+        wait_for_new_pods: Callable[[GraphKey], Awaitable[None]],
     ) -> None:
         self._observer, self._searches, self._writer = observer, searches, writer
         self._warnings, self._gate = warnings, gate
-        self._wait_for_gated_pods = wait_for_gated_pods
+        self._wait_for_new_pods = wait_for_new_pods
         self._deciding, self._reservations = asyncio.Lock(), Reservations()
         self._next_retry: dict[GraphKey, float] = {}
         # Planning holds the GIL, so more threads than one would only slow the webhook.
@@ -103,7 +103,7 @@ class Reconciler:
         return self._reservations.added_to(self._observer.snapshot())
 
     async def _pass(self, key: GraphKey) -> float | None:
-        await self._wait_for_gated_pods(key)
+        await self._wait_for_new_pods(key)
         await self._sweep(key)
         await self._warnings.refresh(self._observer.snapshot(), key)
         look = await self._first_look(key)
@@ -115,7 +115,7 @@ class Reconciler:
             self._searches.forget(key)
             return None
         snapshot, graph, found, decision = look
-        if decision is Outdated.RESULT:
+        if decision is Outdated.RESULT or found is NoSearch.ABANDONED:
             raise _OvertakenError
         if not _writes(graph, decision):
             await self._writer.store(snapshot, graph, decision)

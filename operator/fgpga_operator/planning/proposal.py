@@ -29,7 +29,7 @@ class NoSearch(Enum):
     NOT_NEEDED = auto()
     """The plan in status is not in question."""
     ABANDONED = auto()
-    """The graph was edited or deleted while its search ran."""
+    """The graph was edited or deleted while its search ran, or new pods needed the CPU."""
     QUEUED = auto()
     """Other graphs are being searched."""
 

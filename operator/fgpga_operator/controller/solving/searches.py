@@ -30,7 +30,7 @@ from fgpga_operator.report.metrics import Metrics
 _AT_ONCE, _AT_ONCE_IN_A_NAMESPACE = 3, 2
 _FAIR_TURN_SECONDS = 5.0
 """While another search waits, one that has run this long stops with its best placement so far."""
-_POLL_SECONDS = 0.25
+_POLL_SECONDS = 0.1
 # The share of the time that all graphs' postponed searches may take, by what has changed.
 _SHARE_FOR_ROOM, _SHARE_FOR_NODES = 0.01, 0.1
 _NICENESS = 10
@@ -51,8 +51,15 @@ class _Running:
 
 
 class Searches:
-    def __init__(self, metrics: Metrics, clock: Callable[[], float] = time.monotonic) -> None:
-        self._metrics, self._clock = metrics, clock
+    def __init__(
+        self,
+        metrics: Metrics,
+        clock: Callable[[], float] = time.monotonic,
+        is_in_the_way: Callable[[], bool] = lambda: False,
+    ) -> None:
+        self._metrics, self._clock, self._is_in_the_way = metrics, clock, is_in_the_way
+        self.made_way: set[GraphKey] = set()
+        """The graphs whose search was given up for new pods. Their next one is not."""
         self._turns = Turns(_AT_ONCE, _AT_ONCE_IN_A_NAMESPACE)
         self._last: dict[GraphKey, _Last] = {}
         self._postponed_until: dict[GraphKey, float] = {}
@@ -105,6 +112,7 @@ class Searches:
 
     def forget(self, key: GraphKey) -> None:
         self._last.pop(key, None)
+        self.made_way.discard(key)
         self._postponed_until.pop(key, None)
         self.amendments.forget(key)
 
@@ -132,6 +140,10 @@ class Searches:
             solving = threads.start(lambda: search.search(view, running.stop, cores), _NICENESS)
             while not (await asyncio.wait([solving], timeout=_POLL_SECONDS))[0]:
                 elapsed = self._clock() - started
+                if key not in self.made_way and self._is_in_the_way():
+                    self.made_way.add(key)
+                    running.abandoned = True
+                    running.stop.set()
                 if self._turns.waiting and elapsed > _FAIR_TURN_SECONDS:
                     running.stop.set()
                 if elapsed > seconds(solver.time_limit) + threads.OVERRUN_SECONDS:
@@ -139,6 +151,7 @@ class Searches:
         found, ended = solving.result(), self._clock()
         if running.abandoned:
             return NoSearch.ABANDONED
+        self.made_way.discard(key)
         self._last[key] = _Last(inputs, found, ended - started, ended)
         self._metrics.solve_seconds.labels(*key).observe(ended - started)
         return found
