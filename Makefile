@@ -15,7 +15,7 @@ test: lint .venv/.dev ## Run every check, the end-to-end tests included.
 
 # The tests on real nodes mostly wait, so the others run beside them.
 simulated: .venv/.dev
-	$(BIN)/pytest --ignore e2e/real
+	$(BIN)/pytest --ignore e2e/real --numprocesses 2 --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check

@@ -17,7 +17,7 @@ class Case(NamedTuple):
 
 
 CASES = {
-    "default": Case(),
+    "drained": Case(),
     "drain-off": Case(drain="0s"),
     "kept-alive": Case(keep_alive=True),
     "kept-alive-prestop": Case(keep_alive=True, pre_stop=5),

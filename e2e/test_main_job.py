@@ -8,7 +8,7 @@ import pytest
 
 from e2e.application import is_settled
 from e2e.harness.cluster import fetch
-from e2e.harness.processes import wait_until
+from e2e.harness.processes import clean_environment, wait_until
 from tests.objects import graph, workload
 
 TEAMS = {
@@ -33,21 +33,30 @@ def deploy_teams(app):
     )
 
 
-class RolloutWatch:
-    """Replays every version of the namespace's Deployments and StatefulSets."""
+@pytest.fixture
+def workload_changes(app, tmp_path):
+    """Gives every version of the Deployments and StatefulSets so far.
 
-    def __init__(self, app):
-        self._app = app
-        self._since = app.cluster.get("namespace", app.namespace)["metadata"]["resourceVersion"]
+    They are watched all along, because the API server soon forgets old versions.
+    """
+    cluster, logs, watches = app.cluster, [], []
+    for kind in "deployments", "statefulsets":
+        path = f"/apis/apps/v1/namespaces/{app.namespace}/{kind}?watch=1&timeoutSeconds=3600"
+        command = cluster.folder / "bin/kubectl", "get", f"--raw={path}"
+        logs.append(tmp_path / kind)
+        with logs[-1].open("w") as log:
+            environment = clean_environment(KUBECONFIG=str(cluster.kubeconfig))
+            watches.append(subprocess.Popen(command, stdout=log, env=environment))
 
-    def changes(self):
-        events = []
-        for kind in "deployments", "statefulsets":
-            path = f"/apis/apps/v1/namespaces/{self._app.namespace}/{kind}"
-            query = f"watch=1&resourceVersion={self._since}&timeoutSeconds=1"
-            lines = self._app.kubectl("get", f"--raw={path}?{query}").stdout.splitlines()
-            events += [json.loads(line)["object"] for line in lines]
+    def changes():
+        lines = (line for log in logs for line in log.read_text().split("\n")[:-1])
+        events = (json.loads(line)["object"] for line in lines)
         return sorted(events, key=lambda event: int(event["metadata"]["resourceVersion"]))
+
+    yield changes
+    for watch in watches:
+        watch.kill()
+        watch.wait()
 
 
 def most_rollouts_at_once(changes):
@@ -62,8 +71,7 @@ def most_rollouts_at_once(changes):
     return most
 
 
-def test_a_graph_halves_the_cost_settles_and_leaves_no_trace(app):
-    watch = RolloutWatch(app)
+def test_a_graph_halves_the_cost_settles_and_leaves_no_trace(app, workload_changes):
     deploy_teams(app)
     original, before = app.templates(), app.real_cost(FLOWS)
 
@@ -103,7 +111,7 @@ def test_a_graph_halves_the_cost_settles_and_leaves_no_trace(app):
     app.kubectl("delete", "cg", "shop", "--timeout=120s")
     app.wait_for_rollouts()
     assert app.templates() == original
-    assert most_rollouts_at_once(watch.changes()) == 1
+    assert most_rollouts_at_once(workload_changes()) == 1
     wait_until(lambda: app.namespace not in fetch(app.cluster.metrics_url), "the series to go")
 
 
