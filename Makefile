@@ -3,7 +3,7 @@ VERSIONS ?= 1.29 1.31 1.33 1.34
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test simulated lint unit e2e real versions generate install kind
+.PHONY: demo test simulated clusterless lint unit e2e real versions generate install kind
 
 demo: install ## Plan the bundled example. Needs no cluster.
 	$(BIN)/fgpga plan --example
@@ -11,11 +11,14 @@ demo: install ## Plan the bundled example. Needs no cluster.
 test: lint .venv/.dev ## Run every check, the end-to-end tests included.
 	e2e/tools/prepare
 	$(BIN)/fgpga plan --example > /dev/null
-	$(MAKE) --jobs 2 --keep-going --output-sync real simulated
+	$(MAKE) --jobs 2 --keep-going --output-sync simulated real clusterless
 
-# The tests on real nodes mostly wait, so the others run beside them.
+# Tests on a cluster mostly wait, so two run at once. The delivery tests even out the two halves.
 simulated: .venv/.dev
-	$(BIN)/pytest --ignore e2e/real --numprocesses 2 --dist loadfile
+	$(BIN)/pytest e2e --ignore e2e/real --ignore e2e/test_delivery.py
+
+clusterless: .venv/.dev
+	$(BIN)/pytest tests e2e/test_delivery.py
 
 lint: .venv/.dev
 	$(BIN)/ruff check
