@@ -30,25 +30,28 @@ def running_cluster(*options):
 def pod_events(app):
     """Yields each change of a pod from now on, as the moment that it was seen and the pod."""
     path, seen = f"/api/v1/namespaces/{app.namespace}/pods", queue.SimpleQueue()
-    version = app.cluster.read(f"{path}?limit=1")["metadata"]["resourceVersion"]
-    watch = (
-        app.cluster.folder / "bin/kubectl",
-        "get",
-        f"--raw={path}?watch=1&resourceVersion={version}",
-    )
     environment = clean_environment(KUBECONFIG=str(app.cluster.kubeconfig))
+    watches, over = [], threading.Event()
 
-    def read(lines):
-        for line in lines:
-            seen.put((time.monotonic(), line))
-        seen.put(None)
+    def follow(version):
+        # The API server ends a watch that falls behind, as one may on a saturated machine.
+        while not over.is_set():
+            url = f"--raw={path}?watch=1&timeoutSeconds=30&resourceVersion={version}"
+            command = app.cluster.folder / "bin/kubectl", "get", url
+            with subprocess.Popen(command, stdout=subprocess.PIPE, env=environment) as watch:
+                watches.append(watch)
+                for line in filter(lambda line: line.endswith(b"\n"), watch.stdout):
+                    pod = json.loads(line)["object"]
+                    version = pod["metadata"]["resourceVersion"]
+                    seen.put((time.monotonic(), pod))
 
-    with subprocess.Popen(watch, stdout=subprocess.PIPE, env=environment) as process:
-        reader = threading.Thread(target=read, args=(process.stdout,))
-        reader.start()
-        try:
-            time.sleep(1)  # for kubectl to connect
-            yield ((at, json.loads(line)["object"]) for at, line in iter(seen.get, None))
-        finally:
-            process.terminate()
-            reader.join()
+    first = app.cluster.read(f"{path}?limit=1")["metadata"]["resourceVersion"]
+    reader = threading.Thread(target=follow, args=(first,))
+    reader.start()
+    try:
+        time.sleep(1)  # for kubectl to connect
+        yield iter(lambda: seen.get(timeout=60), None)
+    finally:
+        over.set()
+        watches[-1].terminate()
+        reader.join()

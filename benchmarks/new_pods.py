@@ -54,8 +54,8 @@ def burst(app):
                 if any(c["ready"] for c in pod["status"].get("containerStatuses", ())):
                     ready.setdefault(uid, seen)
             if len(ready) == _BURST:
-                return max(bound.values()) - started, max(ready.values()) - started
-    raise SystemExit("The watch on the pods has ended.")
+                break
+    return max(bound.values()) - started, max(ready.values()) - started
 
 
 @contextlib.contextmanager

@@ -30,7 +30,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, help="of Kubernetes Lists, as .json.gz")
     parser.add_argument("--seconds", type=float, default=5)
+    parser.add_argument("--large", action="store_true", help="1,500 services in 60 s, and no more")
     options = parser.parse_args()
+    if options.large:
+        problem = applications.generate("mixed", 1500)
+        cost = fgpga.solve(problem, time_limit=60).cost
+        print(f"{cost / where_safe(problem)[1]:.2f} of where safe")
+        return
     problems = {f"{kind}-{size}": applications.generate(kind, size) for kind, size in _GENERATED}
     if options.folder:
         paths = sorted(options.folder.glob("*.json.gz"))

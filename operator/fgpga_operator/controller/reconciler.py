@@ -75,6 +75,8 @@ class Reconciler:
         self._next_retry: dict[GraphKey, float] = {}
         # Planning holds the GIL, so more threads than one would only slow the webhook.
         self._thinking = asyncio.Semaphore(1)
+        # New passes queue here first, or at start-up no graph would get on until all had begun.
+        self._beginning = asyncio.Semaphore(1)
 
     async def reconcile(self, key: GraphKey) -> float | None:
         """Returns the seconds until the graph needs another look, or None if it is gone."""
@@ -160,7 +162,7 @@ class Reconciler:
 
     async def _first_look(self, key: GraphKey) -> _Look | Literal[NoSearch.QUEUED] | None:
         """None if the graph is gone."""
-        async with self._thinking:
+        async with self._beginning, self._thinking:
             snapshot = self._snapshot()  # only now, or every waiting graph would hold its own
             if (graph := snapshot.graphs.get(key)) is None:
                 return None

@@ -1,6 +1,7 @@
 """Wakes the graphs that a change concerns."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 from fgpga_operator.controller.queue import GraphQueue
 from fgpga_operator.controller.solving.searches import Searches
@@ -35,7 +36,7 @@ class Triggers:
             return
         for record in filter(None, (before, after)):
             if isinstance(record, Pod):
-                self._wake(record.controller)
+                self._wake(record.controller, routing=not _is_only_ranked(before, after))
                 if marker := record.orphaned_by or record.ranked_by:
                     self._queue.wake(marker)
             elif isinstance(record, Workload):
@@ -67,11 +68,18 @@ class Triggers:
                 if isinstance(interest, WorkloadKey):
                     self._wake(interest)
 
-    def _wake(self, interest: WorkloadKey | str | None) -> None:
+    def _wake(self, interest: WorkloadKey | str | None, routing: bool = True) -> None:
         for key in self._interested.get(interest or "", ()):
             self._queue.wake(key)
-            if key in self._routed_graphs:
+            if routing and key in self._routed_graphs:
                 self._routing.wake(key)
+
+
+def _is_only_ranked(before: Record | None, after: Record | None) -> bool:
+    """A new graph writes a deletion cost to each of its pods, which routing has no use for."""
+    if not (isinstance(before, Pod) and isinstance(after, Pod)):
+        return False
+    return after == replace(before, deletion_cost=after.deletion_cost, ranked_by=after.ranked_by)
 
 
 def _routes(record: Record | None) -> bool:

@@ -50,6 +50,8 @@ class RoutingStep(NamedTuple):
 def next_routing(snapshot: Snapshot, key: GraphKey) -> RoutingStep:
     """The graph may be gone."""
     graph, ours = snapshot.graphs.get(key), snapshot.lookups.routed.get(key, [])
+    if graph and not ours and graph.routing_progress == RoutingProgress():
+        return RoutingStep(RoutingProgress())  # nothing is wanted, and nothing is there to loosen
     routes = graph and _routes(snapshot, graph)
     if not routes:
         return RoutingStep(RoutingProgress(), tuple(Route(service, None) for service in ours))
