@@ -6,9 +6,11 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from fgpga import Placement
+from fgpga_operator.api.routing import ANY, NODE, ZONE
 from fgpga_operator.model.objects import Node
 from fgpga_operator.planning.constraints.view import GraphView
 from fgpga_operator.planning.plan import Plan
+from fgpga_operator.planning.routing.choices import CHOSEN
 
 WIDTH = 560
 MOST_LINKS = 120
@@ -55,6 +57,11 @@ class Drawing:
         self._view, self._plan = view, plan
         self._placement = plan.placement if after else plan.current
         other = plan.current if after else plan.placement
+        chosen = plan.routing if after else plan.current_routing
+        self._routing = {
+            (c.caller, c.callee): chosen.get(c.callee, ANY) if c.routing == CHOSEN else c.routing
+            for c in view.calls
+        }
         names = sorted(plan.placement.keys() | plan.current.keys())
         self.number = {name: index for index, name in enumerate(names)}
         pods = sum(sum(counts.values()) for counts in plan.placement.values())
@@ -151,16 +158,24 @@ class Drawing:
                 fills.append((max(total, 0.0) / size, shown / size))
         return max(fills)
 
+    def _reached(self, source: str, targets: Counter[str], routing: str) -> Counter[str]:
+        if routing == NODE and targets[source]:
+            return Counter({source: targets[source]})
+        nodes = self._view.snapshot.nodes
+        near = Counter({n: k for n, k in targets.items() if nodes[n].zone == nodes[source].zone})
+        return near if near and routing in (ZONE, NODE) else targets
+
     def _links(self) -> Iterator[Link]:
-        """Drawn as if every call were spread evenly, which keeps the picture simple."""
+        """Calls follow their routing. To keep it simple, every caller makes equally many."""
         nodes, placement = self._view.snapshot.nodes, self._placement
         weights: dict[tuple[Box, Box, bool], float] = defaultdict(float)
         ends: dict[tuple[Box, Box, bool], set[int]] = defaultdict(set)
         for caller, callee, weight, *_ in self._plan.calls:
             sources, targets = Counter(placement.get(caller)), Counter(placement.get(callee))
-            share = weight / max(sources.total() * targets.total(), 1)
             for a, sent in sources.most_common(_MOST_SQUARES):
-                for b, received in targets.most_common(_MOST_SQUARES):
+                reached = self._reached(a, targets, self._routing.get((caller, callee), ANY))
+                share = weight / max(sources.total() * reached.total(), 1)
+                for b, received in reached.most_common(_MOST_SQUARES):
                     if a != b:
                         low, high = sorted((self._anchors[caller, a], self._anchors[callee, b]))
                         key = low, high, nodes[a].zone != nodes[b].zone
