@@ -23,11 +23,13 @@ def test_listings_that_skip_or_repeat_entries_and_ids_that_are_reused(seed):
     rng, tally = random.Random(seed), Tally()
     alive, skipped, sent, counted = {}, set(), 0, 0
     for turn in range(60):
+        ended = []
         for identity in rng.choices(range(20), k=15):
             more = rng.randint(1, 9)
             alive[identity], sent = alive.get(identity, 0) + more, sent + 100 * more
             if rng.random() < 0.3:
-                tally.add_ended([datagrams(identity, alive.pop(identity))])
+                ended.append(datagrams(identity, alive.pop(identity)))
+        tally.add_ended(ended)
         skipped = {each for each in alive if each not in skipped and rng.random() < 0.1}
         listed = [each for each in alive if each not in skipped]
         listed += rng.sample(listed, len(listed) // 5)

@@ -33,13 +33,13 @@ class Tally:
     def add_listing(self, entries: Iterable[Entry], now: float) -> None:
         listed: dict[int, int] = {}
         self._listed_at = int(now)
-        self._add(entries, listed)
+        self._add(entries, listed, earlier=listed)
         # Copied, because a dictionary that was emptied keeps its size.
         self._known, self._older = listed, dict(self._known.items())
 
     def add_ended(self, entries: Iterable[Entry]) -> None:
         """They are forgotten, because the kernel may give the next connection the same ID."""
-        self._add(entries, {})
+        self._add(entries, {}, earlier={})
 
     def take(self) -> tuple[list[Row], Fault | None]:
         """What was added since the last call."""
@@ -56,7 +56,8 @@ class Tally:
             return rows, Fault.TOO_MANY_PEERS
         return rows, Fault.ZONES if is_zoned else None
 
-    def _add(self, entries: Iterable[Entry], seen: dict[int, int]) -> None:
+    def _add(self, entries: Iterable[Entry], seen: dict[int, int], earlier: dict[int, int]) -> None:
+        """Notes each entry's totals in `seen`. One that is in `earlier` is a repeat."""
         known, older, number = self._known, self._older, int.from_bytes
         for entry in entries:
             caller, target, callee, protocol, port, id_, status, timeout, zone, *totals = entry
@@ -69,7 +70,7 @@ class Tally:
                 self._zoned += 1
                 continue
             key = hash((caller, port, id_))
-            before = known.pop(key, 0) or seen.get(key) or older.pop(key, 0)
+            before = known.pop(key, 0) or earlier.get(key) or older.pop(key, 0)
             packets_out, bytes_out, packets_back, bytes_back = totals
             if not bytes_out:
                 # Without counters, the only trace of a packet is that it puts off the expiry.
