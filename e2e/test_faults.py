@@ -1,5 +1,6 @@
 """Every kind of fault once. `python -m benchmarks.faults` runs many more."""
 
+import contextlib
 import json
 import random
 import signal
@@ -7,7 +8,7 @@ import signal
 import pytest
 
 from e2e.faults import FAULTS, Trial
-from e2e.harness.processes import wait_until
+from e2e.harness.processes import HarnessError, wait_until
 from e2e.harness.proxy import Proxy, status_reply
 from e2e.harness.replicas import NAMES, Replicas
 from tests.objects import graph, pod
@@ -63,32 +64,53 @@ def test_the_standby_lifts_gates_while_the_leader_is_frozen(trial):
     trial.app.kubectl("delete", "pods", "-l", "app=held")
 
 
-@pytest.mark.parametrize("resource", ["services", "componentgraphs"])
-def test_liveness_fails_when_a_watch_has_died(trial, resource):
-    name, cluster = NAMES[1], trial.cluster
-    cluster.processes.stop(name)
+@contextlib.contextmanager
+def standby_stopped(trial):
+    name = NAMES[1]
+    trial.cluster.processes.stop(name)
+    try:
+        yield name
+    finally:
+        trial.proxy.behave()
+        trial.cluster.processes.stop(name)
+        trial.replicas.start(name)
 
-    def refuse_watch(request):
+
+def refusing_to_watch(resource):
+    def refuse(request):
         is_watch = request.path.endswith(resource) and "watch" in request.query
         return status_reply(400) if is_watch else None
 
-    # Our own watches are renewed often enough to be refused later. Kopf's is not.
-    if resource == "services":
+    return refuse
+
+
+def test_liveness_fails_when_a_watch_has_died(trial):
+    with standby_stopped(trial) as name:
         trial.replicas.start(name, dead_watch_seconds=10)
-        trial.proxy.before = refuse_watch
-    else:
-        trial.proxy.before = refuse_watch
-        trial.replicas.start(name)
+        liveness = trial.replicas.url(name, "/healthz")
+        assert trial.cluster.fetch(liveness)
 
-    def is_failing():
-        trial.draw()
-        return not cluster.fetch(trial.replicas.url(name, "/healthz"))
+        trial.proxy.before = refusing_to_watch("services")
 
-    wait_until(is_failing, "liveness to fail")
-    trial.proxy.behave()
-    cluster.processes.stop(name)
-    trial.replicas.start(name)
-    assert cluster.fetch(trial.replicas.url(name, "/healthz"))
+        def is_failing():
+            trial.draw()
+            return not trial.cluster.fetch(liveness)
+
+        wait_until(is_failing, "liveness to fail")
+
+
+def test_a_replica_that_may_not_watch_graphs_ends_and_says_why(trial):
+    processes = trial.cluster.processes
+    with standby_stopped(trial) as name:
+        trial.proxy.before = refusing_to_watch("componentgraphs")
+
+        # It is ready for a moment, which the wait may or may not see.
+        with contextlib.suppress(HarnessError):
+            trial.replicas.start(name)
+        wait_until(lambda: not processes.pid(name), "the replica to end")
+
+        last_words = processes.log(name).read_text().splitlines()[-20:]
+        assert "fgpga: the watch on ComponentGraphs got 400: injected" in last_words
 
 
 def test_kopf_leaves_no_marks_and_keeps_other_operators_finalizers(trial):

@@ -56,13 +56,20 @@ class Handlers:
         async def cleanup(**_: Any) -> None:
             await stop()
 
-        await kopf.operator(
-            registry=registry,
-            settings=_settings(),
-            clusterwide=True,
-            standalone=True,
-            ready_flag=self.ready,
-        )
+        try:
+            await kopf.operator(
+                registry=registry,
+                settings=_settings(),
+                clusterwide=True,
+                standalone=True,
+                ready_flag=self.ready,
+            )
+        except Exception as error:
+            # Kopf does not export the class of the API server's refusals.
+            if not isinstance(status := getattr(error, "status", None), int):
+                raise
+            cause = getattr(error, "message", None) or error
+            raise ApiError(f"the watch on ComponentGraphs got {status}: {cause}", status) from None
 
     async def relist_graphs(self) -> None:
         """Kopf does not report a graph that was deleted while its watch was down."""
