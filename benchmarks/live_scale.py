@@ -5,7 +5,6 @@ import base64
 import http.client
 import json
 import os
-import random
 import re
 import ssl
 import threading
@@ -16,12 +15,12 @@ from urllib.parse import urlsplit
 import numpy as np
 
 from benchmarks.clusters import pod_events, running_cluster
+from benchmarks.tenants import REPLICAS, SERVICES, populate
 from e2e.application import Application
 from e2e.harness import install
 from e2e.harness.processes import wait_until
-from tests.objects import graph, service, workload
 
-_NODES_PER_GRAPH, _SERVICES, _REPLICAS, _BURST = 10, 20, 5, 200
+_NODES_PER_GRAPH, _BURST = 10, 200
 _IDLE_SECONDS = 40
 _WRITES = re.compile(
     r'^apiserver_request_total{.*resource="(\w+)".*verb="(?:POST|PUT|PATCH|DELETE)".*} (\S+)', re.M
@@ -34,37 +33,6 @@ _OURS = {
     "configmaps",
     "secrets",
 }
-
-
-def populate(cluster, graphs, time_limit):
-    """Each graph has a namespace and 100 pods. It steers new pods, but finds no move worth it."""
-    rng, objects = random.Random(0), []
-    for number in range(graphs):
-        names = [f"s{k}" for k in range(_SERVICES)]
-        flows = [(rng.choice(names[:k]), b, rng.randint(1, 500)) for k, b in enumerate(names) if k]
-        options = {
-            "spread": "Even",
-            "routing": {},
-            "disruption": {"minImprovement": 100},
-            "solver": {"timeLimit": time_limit},
-        }
-        own = [
-            *(workload(n, "100m", _REPLICAS) for n in names),
-            *map(service, names),
-            graph(*flows, mode="Pods", **options),
-        ]
-        objects.append(
-            {"apiVersion": "v1", "kind": "Namespace", "metadata": {"name": f"t{number}"}}
-        )
-        objects += [o | {"metadata": o["metadata"] | {"namespace": f"t{number}"}} for o in own]
-    text = json.dumps({"apiVersion": "v1", "kind": "List", "items": objects})
-    cluster.kubectl("create", "--validate=false", "-f", "-", stdin=text)
-
-    def ready():
-        counts = cluster.kubectl("get", "deployments", "-A", "-ojsonpath={..readyReplicas}").stdout
-        return sum(map(int, counts.split())) >= graphs * _SERVICES * _REPLICAS
-
-    wait_until(ready, "the pods", seconds=1800, pause=10)
 
 
 def cpu_seconds(cluster):
@@ -118,9 +86,7 @@ def burst(cluster):
     with pod_events(app) as events:
         asker.start()
         time.sleep(2)
-        app.kubectl(
-            "scale", "deployments", "--all", f"--replicas={_REPLICAS + _BURST // _SERVICES}"
-        )
+        app.kubectl("scale", "deployments", "--all", f"--replicas={REPLICAS + _BURST // SERVICES}")
         for seen, pod in events:
             if pod["spec"].get("schedulingGates"):
                 gated.setdefault(pod["metadata"]["uid"], seen)
@@ -139,61 +105,45 @@ def burst(cluster):
     )
 
 
-def measure(nodes, time_limit):
-    with running_cluster(f"--nodes={nodes}", "--set=probe.enabled=false") as cluster:
-        cluster.processes.stop("operator")
-        populate(cluster, graphs := nodes // _NODES_PER_GRAPH, time_limit)
-        started = time.monotonic()
-        install.start_operator(cluster)
-        ready = re.compile(r"^fgpga_graph_ready.* 1.0$", re.M)
-        wait_until(
-            lambda: len(ready.findall(cluster.fetch(cluster.metrics_url) or "")) == graphs,
-            "the plans",
-            1800,
-            2,
-        )
-        settled = time.monotonic() - started
-        cpu_until_calm(cluster)
-        cpu, written = cpu_seconds(cluster), writes(cluster)
-        time.sleep(_IDLE_SECONDS)
-        idle = (cpu_seconds(cluster) - cpu) / _IDLE_SECONDS
-        written = writes(cluster) - written
-        cluster.kubectl("label", "node/node-1", "wakes=every-graph")
-        sweep = cpu_until_calm(cluster)
-        latencies = burst(cluster)
-        return {
-            "Nodes": nodes,
-            "Pods": graphs * _SERVICES * _REPLICAS,
-            "Graphs": graphs,
-            "Seconds from start to every plan": round(settled),
-            "Peak memory, MiB": peak_mebibytes(cluster),
-            "Idle, share of a core": f"{idle:.1%}",
-            "Idle, writes other than the Lease": written,
-            "CPU seconds for a look at every graph": f"{sweep:.1f}",
-            **dict(
-                zip(
-                    ("Webhook p99, ms", "Wait at the gate p99, s", "Of 200, on their node"),
-                    latencies,
-                    strict=True,
-                )
-            ),
-        }
+def measure(cluster, graphs):
+    """Starts the operator, and yields each figure with its name."""
+    ready = re.compile(r"^fgpga_graph_ready.* 1.0$", re.M)
+
+    def plans():
+        return len(ready.findall(cluster.fetch(cluster.metrics_url) or ""))
+
+    started = time.monotonic()
+    install.start_operator(cluster)
+    wait_until(plans, "the first plan", 600, 2)
+    yield "Seconds from the first start to the first plan", round(time.monotonic() - started)
+    wait_until(lambda: plans() == graphs, "the plans", 3600, 2 + graphs / 50)
+    yield "And to every plan", round(time.monotonic() - started)
+    yield "CPU seconds until then", round(cpu_seconds(cluster))
+    cpu_until_calm(cluster)
+    cpu, written = cpu_seconds(cluster), writes(cluster)
+    time.sleep(_IDLE_SECONDS)
+    yield "Idle, share of a core", f"{(cpu_seconds(cluster) - cpu) / _IDLE_SECONDS:.1%}"
+    yield "Idle, writes other than the Lease", writes(cluster) - written
+    cluster.kubectl("label", "node/node-1", "wakes=every-graph")
+    yield "CPU seconds for a look at every graph", f"{cpu_until_calm(cluster):.1f}"
+    names = "Webhook p99, ms", "Wait at the gate p99, s", "Of 200, on their node"
+    yield from zip(names, burst(cluster), strict=True)
+    yield "Peak memory, MiB", peak_mebibytes(cluster)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--nodes", type=int, nargs="+", default=[100, 1000])
-    parser.add_argument("--time-limit", default="1s", help="of each graph's search")
+    parser.add_argument("--nodes", type=int, nargs="+", default=[500, 5000])
+    parser.add_argument("--time-limit", default="0.1s", help="of each graph's search")
     options = parser.parse_args()
     for nodes in options.nodes:
-        print(
-            *(
-                f"| {name} | {value} |"
-                for name, value in measure(nodes, options.time_limit).items()
-            ),
-            sep="\n",
-            flush=True,
-        )
+        graphs = nodes // _NODES_PER_GRAPH
+        print(f"{nodes} nodes, {graphs * SERVICES * REPLICAS} pods, {graphs} graphs")
+        with running_cluster(f"--nodes={nodes}", "--set=probe.enabled=false") as cluster:
+            cluster.processes.stop("operator")
+            populate(cluster, nodes, graphs, options.time_limit)
+            for name, value in measure(cluster, graphs):
+                print(f"| {name} | {value} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -56,16 +56,27 @@ class Cluster:
 
     def read(self, path):
         """For polling, where starting kubectl each time would take most of the CPU."""
+        with self.connection() as request:
+            return request("GET", path)
+
+    @contextlib.contextmanager
+    def connection(self):
+        """Yields a function that sends a request as the administrator, and returns the reply."""
         config = json.loads(self.kubeconfig.read_text())
         server, user = config["clusters"][0]["cluster"], config["users"][0]["user"]
         trust = ssl.create_default_context(cafile=server["certificate-authority"])
         connection = http.client.HTTPSConnection(urlsplit(server["server"]).netloc, context=trust)
-        with contextlib.closing(connection):
-            connection.request("GET", path, headers={"Authorization": f"Bearer {user['token']}"})
+        headers = {"Authorization": f"Bearer {user['token']}", "Content-Type": "application/json"}
+
+        def request(method, path, body=None):
+            connection.request(method, path, body and json.dumps(body).encode(), headers)
             reply = connection.getresponse()
-            if reply.status != 200:
-                raise HarnessError(f"GET {path}: {reply.read()}")
+            if reply.status >= 300:
+                raise HarnessError(f"{method} {path}: {reply.read()}")
             return json.load(reply)
+
+        with contextlib.closing(connection):
+            yield request
 
     def apply(self, *objects, namespace="default", check=True):
         text = json.dumps({"apiVersion": "v1", "kind": "List", "items": objects})

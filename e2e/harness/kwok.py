@@ -20,8 +20,7 @@ def start(cluster, address, version):
         "--service-cluster-ip-range=127.64.0.0/16",
         "--endpoint-reconciler-type=none",
     )
-    patience = f"--node-monitor-grace-period={2 * _NODE_LEASE_SECONDS}s"
-    control_plane.start_controllers(cluster, (), patience)
+    start_controllers(cluster)
     cluster.processes.start(
         "kwok",
         cluster.folder / "bin/kwok",
@@ -33,6 +32,11 @@ def start(cluster, address, version):
         "--node-ip=127.0.0.1",
         KWOK_WORKDIR=str(cluster.folder / "home"),
     )
+
+
+def start_controllers(cluster):
+    patience = f"--node-monitor-grace-period={2 * _NODE_LEASE_SECONDS}s"
+    control_plane.start_controllers(cluster, (), patience)
 
 
 def add_nodes(cluster, count, zones):

@@ -169,7 +169,10 @@ class Reconciler:
             view = await asyncio.to_thread(_view_or_decision, snapshot, graph)
             if not isinstance(view, GraphView):
                 return _Look(snapshot, graph, NoSearch.NOT_NEEDED, view)
-            unranked = await asyncio.to_thread(missing_deletion_costs, view)
+            # A first plan brings its own ranks. At a first start, no graph would get one until
+            # every pod of the cluster had been ranked.
+            has_plan = graph.status.placement is not None
+            unranked = await asyncio.to_thread(missing_deletion_costs, view) if has_plan else ()
         if unranked:
             await self._gate.look()
             if self._gate.is_working:
