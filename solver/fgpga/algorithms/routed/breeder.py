@@ -12,7 +12,12 @@ import numpy as np
 
 from fgpga.algorithms.routed.annealer import Annealer, Heat, Plan
 from fgpga.algorithms.routed.parcel_starts import ParcelStarts
-from fgpga.algorithms.tuned.parcels import CHANCE_OF_CROSSOVER, at_graph_speed, is_worthwhile
+from fgpga.algorithms.tuned.parcels import (
+    CHANCE_OF_CROSSOVER,
+    at_graph_speed,
+    is_worthwhile,
+    nth_of_its_kind,
+)
 from fgpga.algorithms.tuned.task import Task
 from fgpga.algorithms.worker import Worker
 from fgpga.genes import encode, split
@@ -159,7 +164,7 @@ def _keep_in_zones(model: Model, machines: Ints, zones: Ints) -> tuple[Ints, Int
     def seats(zone: Ints) -> Longs:
         """Numbers the nth replica of a component in a zone, the same in any placement."""
         cell = model.owner.astype(np.int64) * model.zones + zone
-        return cell * len(cell) + np.arange(len(cell)) - np.searchsorted(cell, cell)
+        return cell * len(cell) + nth_of_its_kind(cell)
 
     machines = machines[np.lexsort((model.zone[machines], model.owner))]
     zones = zones[np.lexsort((zones, model.owner))]

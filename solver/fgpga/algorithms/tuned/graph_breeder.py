@@ -16,7 +16,7 @@ _MACHINES_PER_ZONE_CLUSTER = 20
 # Low prices let clusters pass through full machines. But where a few large machines or zones are
 # near each other, their whole contents then pour back and forth.
 _LOW_FLOOR, _HIGH_FLOOR = 0.01, 0.25
-_CHANCE_OF_HIGH_FLOOR = 0.25
+_CHANCE_OF_HIGH_FLOOR = 0.5
 # Annealing puts the densest cluster on the most central machine, though a larger one may be better.
 _CHANCE_OF_EXCHANGE = 0.35
 
