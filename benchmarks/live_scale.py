@@ -139,7 +139,9 @@ def main():
     for nodes in options.nodes:
         graphs = nodes // _NODES_PER_GRAPH
         print(f"{nodes} nodes, {graphs * SERVICES * REPLICAS} pods, {graphs} graphs")
-        with running_cluster(f"--nodes={nodes}", "--set=probe.enabled=false") as cluster:
+        # The periodic look is timed by itself, and must not fall into the idle time by chance.
+        settings = "--set=probe.enabled=false", "--set=operator.replanIntervalSeconds=36000"
+        with running_cluster(f"--nodes={nodes}", *settings) as cluster:
             cluster.processes.stop("operator")
             populate(cluster, nodes, graphs, options.time_limit)
             for name, value in measure(cluster, graphs):

@@ -23,7 +23,8 @@ def populate(cluster, nodes, graphs, time_limit):
         cluster.processes.stop(name)
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(partial(_add_tenant, cluster, nodes, time_limit), range(graphs)))
-    kwok.start_controllers(cluster)
+    # kwok's pods have loopback addresses, which these two would try to publish for ever.
+    kwok.start_controllers(cluster, "--controllers=*,-endpoint,-endpointslice")
     for number in range(graphs):
         wait_until(partial(_is_running, cluster, f"t{number}"), "the pods", seconds=1200, pause=5)
 

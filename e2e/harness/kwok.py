@@ -34,9 +34,9 @@ def start(cluster, address, version):
     )
 
 
-def start_controllers(cluster):
+def start_controllers(cluster, *manager_flags):
     patience = f"--node-monitor-grace-period={2 * _NODE_LEASE_SECONDS}s"
-    control_plane.start_controllers(cluster, (), patience)
+    control_plane.start_controllers(cluster, (), patience, *manager_flags)
 
 
 def add_nodes(cluster, count, zones):

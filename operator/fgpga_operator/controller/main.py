@@ -46,8 +46,8 @@ _CERTIFICATE_INTERVAL = 5.0
 _SHUTDOWN_SECONDS = 10.0
 # Planning runs on threads, and the webhook waits this long for the GIL many times in each call.
 _SWITCH_SECONDS = 0.001
-# For each graph and node. It keeps replanning within a few per cent of a core on large clusters.
-_REPLAN_SECONDS_PER_PAIR = 0.004
+# For each graph. They keep replanning within a few per cent of a core on large clusters.
+_REPLAN_SECONDS_PER_NODE, _MOST_REPLAN_SECONDS = 0.008, 4.0
 
 
 async def run_operator(settings: Settings, endpoints: Endpoints) -> None:
@@ -189,8 +189,8 @@ class Operator:
 
     def _replan_interval(self) -> float:
         snapshot = self._observer.snapshot()
-        paced = _REPLAN_SECONDS_PER_PAIR * len(snapshot.graphs) * len(snapshot.nodes)
-        return max(self._settings.replan_interval, paced)
+        each = min(_REPLAN_SECONDS_PER_NODE * len(snapshot.nodes), _MOST_REPLAN_SECONDS)
+        return max(self._settings.replan_interval, each * len(snapshot.graphs))
 
     async def _replan(self) -> None:
         await self._usage.refresh()

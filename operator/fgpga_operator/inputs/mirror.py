@@ -64,6 +64,8 @@ class Mirror:
         self.listeners: list[Listener] = []
         self._by_type: dict[type, dict[tuple[str, str, str], Record]] = defaultdict(dict)
         self._changed_types: set[type] = set()
+        self._by_namespace: dict[tuple[str, str], set[tuple[str, str]]] = defaultdict(set)
+        """Under kind and namespace, the keys of the objects that exist."""
         self._objects_read = itertools.count(1)
 
     def records(self, *kinds: str) -> Iterator[Record]:
@@ -138,10 +140,14 @@ class Mirror:
         self, kind: str, namespace: str | None, node: str | None, up_to: int
     ) -> list[tuple[str, str]]:
         """The objects that a list at version `up_to` must have, unless they were deleted."""
+        entries = self._entries[kind]
+        if namespace is not None:
+            keys = sorted(self._by_namespace.get((kind, namespace), ()))
+            entries = {key: entries[key] for key in keys}
         return [
             key
-            for key, (version, record) in self._entries[kind].items()
-            if record and version <= up_to and namespace in (None, key[0])
+            for key, (version, record) in entries.items()
+            if record and version <= up_to
             if node is None or (isinstance(record, Pod) and (record.node or "") == node)
         ]
 
@@ -164,18 +170,24 @@ class Mirror:
         differs = before != entry.record
         # A pod's version is left out of comparisons, but writes need the latest.
         if differs or isinstance(before, Pod):
-            self._file((kind, *key), before, entry.record)
+            self._file(kind, key, before, entry.record)
         if differs:
             for listener in self.listeners:
                 listener(before, entry.record)
 
-    def _file(self, key: tuple[str, str, str], before: Record | None, after: Record | None) -> None:
-        record_type = type(after or before)
+    def _file(
+        self, kind: str, key: tuple[str, str], before: Record | None, after: Record | None
+    ) -> None:
+        record_type, neighbours = type(after or before), self._by_namespace[kind, key[0]]
         self._changed_types.add(record_type)
         if after:
-            self._by_type[record_type][key] = after
+            self._by_type[record_type][kind, *key] = after
+            neighbours.add(key)
         else:
-            del self._by_type[record_type][key]
+            del self._by_type[record_type][kind, *key]
+            neighbours.remove(key)
+            if not neighbours:
+                del self._by_namespace[kind, key[0]]
 
     def _bury(self, kind: str, key: tuple[str, str]) -> None:
         now = self._clock()

@@ -69,6 +69,12 @@ class Graph:
         is_current = status.observed_generation == self.generation or same_basis
         return status.placement if is_current else None
 
+    @cached_property
+    def planned_sites(self) -> Mapping[WorkloadKey, Mapping[str, int]]:
+        """The plan in status, whichever spec it was made for."""
+        plan = self.status.placement or {}
+        return {key: plan[c.name] for key, c in self.components.items() if plan.get(c.name)}
+
     def workload_key(self, component: Component) -> WorkloadKey:
         reference = component.workload
         namespace = reference.namespace or self.key.namespace

@@ -106,6 +106,11 @@ class Lookups:
         """The Services whose routing each graph has written."""
         return _routed(self._sources.services)
 
+    @property
+    def with_affinity(self) -> Mapping[GraphKey | None, list[Workload]]:
+        """The workloads whose template each graph has patched."""
+        return _with_affinity(self._sources.workloads)
+
     @cached_property
     def policy_terms(self) -> Mapping[str, list[tuple[NetworkPolicy, PodTerm]]]:
         """Under each label key that they select by."""
@@ -128,6 +133,14 @@ class Lookups:
 def _routed(services: Mapping[str, list[Service]]) -> Mapping[GraphKey | None, list[Service]]:
     routed = (service for some in services.values() for service in some if service.routed_by)
     return grouped(routed, lambda service: service.routed_by)
+
+
+@per_collection
+def _with_affinity(
+    workloads: Mapping[WorkloadKey, Workload],
+) -> Mapping[GraphKey | None, list[Workload]]:
+    marked = (workload for workload in workloads.values() if workload.template.mark)
+    return grouped(marked, lambda w: w.template.mark.graph if w.template.mark else None)
 
 
 @per_collection

@@ -13,11 +13,7 @@ from fgpga_operator.planning.plan import Verdict
 
 def marked_workloads(snapshot: Snapshot, graph: Graph) -> list[Workload]:
     """Once a grant is withdrawn, not even removing the affinity is the graph's to do."""
-    marked = (
-        w
-        for w in snapshot.workloads.values()
-        if w.template.mark and w.template.mark.graph == graph.key
-    )
+    marked = snapshot.lookups.with_affinity.get(graph.key, ())
     permitted = (w for w in marked if may_change(graph, w.key.namespace, snapshot.namespaces))
     return sorted(permitted, key=lambda workload: workload.key)
 

@@ -86,16 +86,15 @@ def overuse(snapshot: Snapshot, movable: Sequence[Member], ledger: Ledger) -> Fl
 
 def _reservations(snapshot: Snapshot, graph: Graph) -> Iterator[tuple[str, Resources, int]]:
     """The pods that older graphs' plans, and any plan under way, have yet to bring to a node."""
+    sites = snapshot.index.sites
     for other in snapshot.graphs.values():
-        status = other.status
-        if other.key == graph.key or other.deleting or not status.placement:
+        if other.planned_sites.items() <= sites.items() or other.key == graph.key or other.deleting:
             continue
-        is_landing = other.mode == "Pods" and status.current_cost is None
+        is_landing = other.mode == "Pods" and other.status.current_cost is None
         if not (other.seniority < graph.seniority or other.progress.active or is_landing):
             continue
-        for key, component in other.components.items():
-            planned, workload = status.placement.get(component.name), snapshot.workloads.get(key)
-            if planned and workload and planned != snapshot.index.sites.get(key):
+        for key, planned in other.planned_sites.items():
+            if planned != sites.get(key) and (workload := snapshot.workloads.get(key)):
                 pods = [pod for pod in snapshot.pods_of(workload) if pod.is_replica]
                 requests = (
                     largest(*(pod.requests for pod in pods)) or workload.template.pod.requests

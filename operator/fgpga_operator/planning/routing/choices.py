@@ -14,6 +14,7 @@ from fgpga_operator.api.routing import ANY, LEVEL_OF, LEVELS, NODE, ZONE, closen
 from fgpga_operator.api.spec import Routing as RoutingSpec
 from fgpga_operator.kinds.ownership import revision_of
 from fgpga_operator.model.graph import Graph
+from fgpga_operator.model.memo import per_collection
 from fgpga_operator.model.objects import Node, Service, WorkloadKey
 from fgpga_operator.model.snapshot import Snapshot, may_change
 from fgpga_operator.planning.constraints.member import Member
@@ -139,7 +140,8 @@ class Routes:
             yield "another graph knows of other callers"
         if has_outside_callers(graph, member.name):
             yield "much of its measured traffic comes from outside the graph"
-        if any(n.name in member.current or accepts(n, member.sample.rules) for n in self._zoneless):
+        zoneless = _zoneless(self.snapshot.nodes)
+        if any(n.name in member.current or accepts(n, member.sample.rules) for n in zoneless):
             yield "a replica on a node without a zone would switch off every zone hint"
         if len(names.ROUTING_MANAGER + graph.key.seen_from(key.namespace)) > _LONGEST_FIELD_MANAGER:
             yield "the graph's name is too long for a field manager"
@@ -147,11 +149,6 @@ class Routes:
     @cached_property
     def _written(self) -> Mapping[str, object]:
         return self.graph.routing_progress.written
-
-    @cached_property
-    def _zoneless(self) -> list[Node]:
-        nodes = [node for node in self.snapshot.nodes.values() if not node.zone]
-        return nodes if len(nodes) < len(self.snapshot.nodes) else []
 
     @cached_property
     def _called_from_elsewhere(self) -> set[WorkloadKey]:
@@ -167,3 +164,10 @@ class Routes:
                     if weight and is_trusted and keys[caller] not in ours:
                         found.add(keys[callee])
         return found
+
+
+@per_collection
+def _zoneless(nodes: Mapping[str, Node]) -> list[Node]:
+    """Empty if no node has a zone."""
+    zoneless = [node for node in nodes.values() if not node.zone]
+    return zoneless if len(zoneless) < len(nodes) else []
