@@ -71,7 +71,7 @@ class Trial:
         for seen in self._watches:
             short = {n for n, least in FLOOR.items() if seen.fewest.get(n, 0) < least}
             assert short <= self._exempt, f"{fault}: {seen.fewest}"
-        assert all(self.app.placement()[name].keys() == {HOMES[self._home]} for name in FLOOR)
+        assert self._is_at_home()
         assert self.app.routing().keys() == {"cache"}
 
     def kill_leader_and_restart_it(self):
@@ -285,13 +285,18 @@ class Trial:
             ready = next((c for c in status.get("conditions", ()) if c["type"] == "Ready"), {})
             is_current = ready.get("observedGeneration") == body["metadata"]["generation"]
             is_idle = is_current and not status.get("progress", {}).get("moves")
-            return is_idle and ready["reason"] == "OnPlan"
+            # A plan that was made while nodes were away is finished before it is questioned.
+            return is_idle and ready["reason"] == "OnPlan" and self._is_at_home()
 
         self._wait_for_pods()
         # Kubernetes may hold an eviction against a budget for two minutes, if a StatefulSet's pod
         # is back under its name before the disruption controller has seen it go.
         wait_until(resting, f"the graph in {self.app.namespace} to reach its plan", seconds=200)
         self._wait_for_pods()
+
+    def _is_at_home(self):
+        placement = self.app.placement()
+        return all(placement.get(name, {}).keys() == {HOMES[self._home]} for name in FLOOR)
 
     def _user_fields(self):
         return {name: body["spec"] for name, body in self.app.workloads().items()}

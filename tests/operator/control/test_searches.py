@@ -1,6 +1,7 @@
 """The solver is shared fairly, and leaves the webhook its share. These tests use real threads."""
 
 import asyncio
+import math
 import os
 import sys
 import threading
@@ -34,7 +35,7 @@ def view_in(namespace, name, solver):
 
 
 def test_tenants_with_endless_searches_do_not_starve_another(monkeypatch):
-    monkeypatch.setattr(searches, "_FAIR_TURN_SECONDS", 0.1)
+    monkeypatch.setattr(searches, "_FAIR_TURN_SECONDS", math.inf)
     endless = {"algorithm": "annealing", "timeLimit": "10m"}
 
     solver = searches.Searches(Metrics())
@@ -52,6 +53,7 @@ def test_tenants_with_endless_searches_do_not_starve_another(monkeypatch):
         try:
             modest = view_in("modest", "m", {"timeLimit": "10ms"})
             assert await solver.result(modest) is NoSearch.QUEUED
+            monkeypatch.setattr(searches, "_FAIR_TURN_SECONDS", 0.1)
             return await asyncio.wait_for(in_turn(modest), 120)
         finally:
             for task in greedy:
