@@ -44,20 +44,23 @@ def _add_tenant(cluster, nodes, time_limit, number):
         "disruption": {"minImprovement": 100},
         "solver": {"timeLimit": time_limit},
     }
-    core, apps = f"/api/v1/namespaces/{namespace}", f"/apis/apps/v1/namespaces/{namespace}"
+    replica_sets = f"/apis/apps/v1/namespaces/{namespace}/replicasets"
     with cluster.connection() as request:
-        create = partial(request, "POST")
-        create("/api/v1/namespaces", {"metadata": {"name": namespace}})
-        create(f"{core}/serviceaccounts", {"metadata": {"name": "default"}})
+
+        def create(kind, body):
+            return request("POST", path_of(kind, namespace), body)
+
+        request("POST", path_of("Namespace"), {"metadata": {"name": namespace}})
+        create("ServiceAccount", {"metadata": {"name": "default"}})
         for name in names:
-            create(f"{core}/services", service(name))
-            deployment = create(f"{apps}/deployments", workload(name, "100m", REPLICAS))
-            replica_set = create(f"{apps}/replicasets", _replica_set(deployment))
+            create("Service", service(name))
+            deployment = create("Deployment", workload(name, "100m", REPLICAS))
+            replica_set = request("POST", replica_sets, _replica_set(deployment))
             # Nodes take turns among the zones, so neighbours are evenly spread.
             first = rng.randint(1, nodes - REPLICAS + 1)
             for position in range(first, first + REPLICAS):
-                create(f"{core}/pods", _pod(replica_set, f"node-{position}"))
-        create(path_of("ComponentGraph", namespace), graph(*flows, mode="Pods", **options))
+                create("Pod", _pod(replica_set, f"node-{position}"))
+        create("ComponentGraph", graph(*flows, mode="Pods", **options))
 
 
 def _replica_set(deployment):

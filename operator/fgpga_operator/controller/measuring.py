@@ -128,7 +128,7 @@ class LatencyReader:
         except (ApiError, PrometheusError, ValueError) as error:
             _log.warning("No round trips this time: %s", error)
             reading = Latency()
-        ready = {node.name for node in snapshot.nodes.values() if node.ready}
+        ready = snapshot.ready_nodes
         heard = ready if reading.zones else {end for link in reading.nodes for end in link}
         is_measured = self._measurements.measure_latency and len(ready) > 1
         self.heard_share = len(heard & ready) / len(ready) if is_measured else None

@@ -187,6 +187,10 @@ class Snapshot:
         return self.earlier.for_sources(sources) if self.earlier else Lookups(sources, PodIndex())
 
     @property
+    def ready_nodes(self) -> frozenset[str]:
+        return _ready(self.nodes)
+
+    @property
     def index(self) -> PodIndex:
         return self.lookups.index
 
@@ -200,6 +204,11 @@ class Snapshot:
         naming = _graphs_by_namespace(self.graphs).get(workload.namespace, ())
         permitted = (g for g in naming if may_change(g, workload.namespace, self.namespaces))
         return next((graph for graph in permitted if workload in graph.components), None)
+
+
+@per_collection
+def _ready(nodes: Mapping[str, Node]) -> frozenset[str]:
+    return frozenset(node.name for node in nodes.values() if node.ready)
 
 
 @per_collection

@@ -48,17 +48,12 @@ def follows_zones(snapshot: Snapshot, nodes: Sequence[Node]) -> bool:
 
 def coverage(snapshot: Snapshot) -> tuple[float, float]:
     """The share of pairs of ready nodes that were measured, and of nodes that are in one."""
-    ready = _ready(snapshot.nodes)
+    ready = snapshot.ready_nodes
     measured = [link for link in snapshot.latency.nodes if link[0] in ready and link[1] in ready]
     if not measured:
         return 0.0, 0.0
     pairs = len(ready) * (len(ready) - 1) // 2
     return len(measured) / pairs, len({end for link in measured for end in link}) / len(ready)
-
-
-@per_collection
-def _ready(nodes: Mapping[str, Node]) -> frozenset[str]:
-    return frozenset(node.name for node in nodes.values() if node.ready)
 
 
 def zone_round_trips(snapshot: Snapshot, most_zones: int) -> dict[tuple[str, str], float]:

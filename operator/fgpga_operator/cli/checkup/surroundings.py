@@ -19,7 +19,7 @@ def routing(snapshot: Snapshot) -> Finding:
                 "FAIL", f"{graph.key}: {refusal}", "see which policy guards that Service"
             )
     offered = closest_in(support.version)
-    ready = {node.name for node in snapshot.nodes.values() if node.ready}
+    ready = snapshot.ready_nodes
     if lagging := sorted(
         n for n in ready if closeness(honoured.get(n, offered)) < closeness(offered)
     ):
