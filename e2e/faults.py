@@ -285,7 +285,7 @@ class Trial:
             ready = next((c for c in status.get("conditions", ()) if c["type"] == "Ready"), {})
             is_current = ready.get("observedGeneration") == body["metadata"]["generation"]
             is_idle = is_current and not status.get("progress", {}).get("moves")
-            # A plan that was made while nodes were away is finished before it is questioned.
+            # A plan that held a component back after a failed move is OnPlan until the next look.
             return is_idle and ready["reason"] == "OnPlan" and self._is_at_home()
 
         self._wait_for_pods()

@@ -74,6 +74,7 @@ def standby_stopped(trial):
         trial.proxy.behave()
         trial.cluster.processes.stop(name)
         trial.replicas.start(name)
+    assert trial.cluster.fetch(trial.replicas.url(name, "/healthz"))
 
 
 def refusing_to_watch(resource):
