@@ -25,7 +25,7 @@ FROM dependencies AS build
 ENV NUMBA_CACHE_DIR=/product/opt/fgpga/kernels NUMBA_CPU_NAME=generic NUMBA_CPU_FEATURES=""
 COPY solver /src/solver
 RUN PYTHONPATH=/src/solver /opt/fgpga/bin/python3 -B -c 'from fgpga.algorithms import driver; \
-[driver.load_kernels(name) for name in ("tuned", "paper", "annealing")]; driver.load_routing_kernels()'
+driver.load_kernels("tuned", "paper", "annealing")'
 COPY pyproject.toml README.md LICENSE /src/
 COPY operator /src/operator
 RUN /tools/bin/pip wheel --quiet --no-cache-dir --no-deps --no-build-isolation --wheel-dir /src /src \

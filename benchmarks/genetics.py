@@ -15,12 +15,10 @@ import numpy as np
 import fgpga
 from benchmarks import applications, problems
 from fgpga.algorithms.evolution import Population
-from fgpga.algorithms.routed.breeder import RoutedBreeder
 from fgpga.algorithms.tuned import operators, parcels
-from fgpga.algorithms.tuned.graph_breeder import GraphBreeder
-from fgpga.algorithms.tuned.replica_breeder import ReplicaBreeder
+from fgpga.algorithms.tuned.breeder import PlainBreeder, SiteBreeder
 
-_BREEDERS = GraphBreeder, ReplicaBreeder, RoutedBreeder
+_BREEDERS = PlainBreeder, SiteBreeder
 _OFTEN = 2
 
 
@@ -54,16 +52,16 @@ def _independent_runs():
 
 
 def _one_long_run():
-    def start(original, self, run, breeder, judge, effort, pool):
-        effort = effort._replace(steps=effort.all_steps, variety=0.0)
-        original(self, run, breeder, judge, effort, pool)
+    def all_at_once(original, *arguments):
+        effort = original(*arguments)
+        return effort._replace(steps=effort.all_steps, variety=0.0)
 
-    return [_wrapped(operators.TunedOperators, "__init__", start)]
+    return [_wrapped(operators, "share_out", all_at_once)]
 
 
 def _no_crossover():
-    def alone(original, self, worker, task, first, second):
-        return original(self, worker, task, first, first)
+    def alone(original, self, task, first, second):
+        return original(self, task, first, first)
 
     return [_wrapped(breeder, "recombine", alone) for breeder in _BREEDERS]
 
@@ -71,8 +69,8 @@ def _no_crossover():
 def _no_mutation():
     """A child is only made to fit. It is charged in full, so this has as many children."""
 
-    def unannealed(original, self, worker, task, first, second):
-        return original(self, worker, dataclasses.replace(task, steps=0), first, second)
+    def unannealed(original, self, task, first, second):
+        return original(self, dataclasses.replace(task, steps=0), first, second)
 
     return [_wrapped(breeder, "recombine", unannealed) for breeder in _BREEDERS]
 
@@ -87,7 +85,7 @@ def _no_selection():
 
 def _loop(**changes):
     def evolve(original, run, operators, parameters, generations):
-        original(run, operators, dataclasses.replace(parameters, **changes), generations)
+        return original(run, operators, dataclasses.replace(parameters, **changes), generations)
 
     return [_wrapped(operators, "evolve", evolve)]
 

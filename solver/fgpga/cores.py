@@ -7,15 +7,13 @@ from pathlib import Path
 
 def usable_cores(cgroup: Path = Path("/sys/fs/cgroup")) -> int:
     """The cores that this process may use, within a container's CPU limit."""
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
+    has_affinity = hasattr(os, "sched_getaffinity")
+    cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
     # cgroup v2 has the quota and its period in one file, v1 in two.
     for files in ["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]:
         try:
-            quota, period = map(
-                int, " ".join((cgroup / name).read_text() for name in files).split()
-            )
+            text = " ".join((cgroup / name).read_text() for name in files)
+            quota, period = map(int, text.split())
         except (OSError, ValueError):
             continue
         if quota > 0:

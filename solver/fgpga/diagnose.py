@@ -1,18 +1,19 @@
 """Says what does not fit."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from fgpga.errors import InfeasibleError
-from fgpga.problem import CAPACITY_SLACK, Flags, Ints, Problem, ProxyRule
+from fgpga.pricing.evaluation import evaluate
+from fgpga.problem import CAPACITY_SLACK, Flags, Ints, Longs, Problem
+from fgpga.reduction import with_only
 
 _MOST_NAMES = 5
 
 
 def refuse_if_plainly_infeasible(problem: Problem) -> None:
     """Raise InfeasibleError where counting alone proves that no placement exists."""
-    for component in _suspects(problem):
+    problem = with_only(problem, ~problem.fixed)
+    for component in _suspects(problem).tolist():
         _check_component(problem, component)
     for row, machines in enumerate(problem.allowed):
         _check_total(problem, machines, (problem.allowed_row == row) | (row == 0))
@@ -21,17 +22,16 @@ def refuse_if_plainly_infeasible(problem: Problem) -> None:
 
 def explain_failure(problem: Problem, genes: Ints) -> InfeasibleError:
     """Describe what is still wrong with the search's last attempt."""
-    owner = np.repeat(np.arange(len(problem.components)), problem.replicas)
-    load = np.zeros_like(problem.capacity)
+    is_movable, load = ~problem.fixed[problem.owner], np.zeros_like(problem.capacity)
+    owner, genes = problem.owner[is_movable], genes[is_movable]
     np.add.at(load, genes, problem.demand[owner])
     excess = load - problem.capacity * CAPACITY_SLACK
     budget = "" if problem.max_moves is None else f" within maxMoves ({problem.max_moves})"
     if not (excess > 0).any():
         return InfeasibleError(f"found placements that fit, but none{budget}")
     machine, resource = np.unravel_index(np.argmax(excess / np.maximum(load, 1e-300)), load.shape)
-    tenants = (np.bincount(owner[genes == machine], minlength=len(problem.components)) > 0) & (
-        problem.demand[:, resource] > 0
-    )
+    tenants = np.bincount(owner[genes == machine], minlength=len(problem.components)) > 0
+    tenants &= problem.demand[:, resource] > 0
     return InfeasibleError(
         f"found no way to pack every replica{budget}: in the last attempt "
         f"{_names(problem, tenants)} needed {load[machine, resource]:.6g} "
@@ -40,37 +40,34 @@ def explain_failure(problem: Problem, genes: Ints) -> InfeasibleError:
     )
 
 
-def explain_overload(
-    problem: Problem, rule: ProxyRule, loads: Mapping[str, Mapping[str, float]]
-) -> InfeasibleError:
+def explain_overload(problem: Problem, genes: Ints) -> InfeasibleError:
     """Describe the last attempt of a search that fitted the replicas, but not their loads."""
+    loads = evaluate(problem, *problem.decode(genes)).loads
     budget = "" if problem.max_moves is None else f" within maxMoves ({problem.max_moves})"
     busiest = np.array([max(loads[name].values(), default=1.0) for name in problem.components])
-    worst = int(np.argmax(busiest / rule.max_load))
-    if busiest[worst] > rule.max_load[worst] * CAPACITY_SLACK:
+    worst = int(np.argmax(busiest / problem.max_load))
+    if busiest[worst] > (cap := problem.max_load[worst]) * CAPACITY_SLACK:
         name = problem.components[worst]
         return InfeasibleError(
             f"found no placement and routing{budget} that keep every maxLoad: in the last attempt "
             f"a replica of {name} on {max(loads[name], key=loads[name].__getitem__)} got "
-            f"{busiest[worst]:.4g} times an even share, and its cap is {rule.max_load[worst]:.4g}"
+            f"{busiest[worst]:.4g} times an even share, and its cap is {cap:.4g}"
         )
-    growing = (busiest > CAPACITY_SLACK) & rule.load_demand.any(axis=1) & ~rule.fixed
+    growing = (busiest > CAPACITY_SLACK) & problem.load_demand.any(axis=1) & ~problem.fixed
     return InfeasibleError(
         f"found no placement and routing{budget} that leave room for the loadDemand of "
         f"{_names(problem, growing) or 'the replicas'}"
     )
 
 
-def _suspects(problem: Problem) -> list[int]:
+def _suspects(problem: Problem) -> Longs:
     """All components but the plain ones that fit the largest machine, to save time."""
-    plain = (problem.replicas == 1) & (problem.allowed_row == 0)
+    plain = (problem.replicas == 1) & (problem.allowed_row == 0) & bool(problem.machines)
     plain &= (problem.max_per_machine > 0) & (problem.zone_cap_row == 0)
     if problem.machines:
         largest = problem.capacity[np.argmax(problem.capacity[:, :1].sum(axis=1))]
         plain &= (problem.demand <= largest).all(axis=1)
-    else:
-        plain[:] = False
-    return [int(index) for index in np.flatnonzero(~plain & (problem.replicas > 0))]
+    return np.flatnonzero(~plain & (problem.replicas > 0))
 
 
 def _check_component(problem: Problem, component: int) -> None:
@@ -90,11 +87,7 @@ def _check_component(problem: Problem, component: int) -> None:
         fitting = np.floor(capacity[:, used] * CAPACITY_SLACK / demand[used])
     room = fitting.min(axis=1, initial=replicas)
     if room.sum() < replicas:
-        size = " and ".join(
-            f"{needed:.6g} {resource}"
-            for resource, needed in zip(problem.resources, demand, strict=True)
-            if needed
-        )
+        size = " and ".join(f"{demand[r]:.6g} {problem.resources[r]}" for r in np.flatnonzero(used))
         raise InfeasibleError(
             f"{name} has {replicas} replicas of {size}, "
             f"but its allowed machines have room for {room.sum():.0f}"

@@ -2,17 +2,19 @@
 
 import re
 import reprlib
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from fgpga.errors import ProblemError, did_you_mean
-from fgpga.problem import Floats
+from fgpga.problem import Floats, Ints
 
 # Products and sums of such numbers stay far from overflow.
 MAX_NUMBER = 1e100
 _PLAIN_NUMBER = re.compile(r"[0-9]{1,200}(\.[0-9]{1,200})?([eE][-+]?[0-9]{1,3})?")
+
+Indexes: TypeAlias = Mapping[str, int]
 
 
 def wrong(path: str, expected: str, value: Any) -> ProblemError:
@@ -61,37 +63,38 @@ def number(value: Any, path: str) -> float:
     return float(value)
 
 
-def count(value: Any, path: str, default: int = 0) -> int:
-    if value is None:
-        return default
-    value = _unquoted(value)
+def count(value: Any, path: str) -> int:
+    value = 0 if value is None else _unquoted(value)
     if not (_is_number(value) and value >= 0 and value % 1 == 0):
         raise wrong(path, "a whole number, 0 or more", value)
     return int(min(value, 2**31 - 1))
 
 
-def numbers(value: Any, path: str, length: int, each: str) -> list[float] | Floats:
+def numbers(value: Any, path: str, length: int, kind: str) -> list[float] | Floats:
     if isinstance(value, np.ndarray) and value.shape == (length,) and value.dtype.kind in "fiu":
         if ((value >= 0) & (value <= MAX_NUMBER)).all():
             return value.astype(np.float64)
         value = value.tolist()
     if len(items(value, path)) != length:
-        raise wrong(path, f"one number for each {each} ({length})", value)
-    return [number(item, f"{path}[{index}]") for index, item in enumerate(value)]
+        raise wrong(path, f"one number for each {kind} ({length})", value)
+    return each(value, path, number)
 
 
-def choice(value: Any, path: str, words: Sequence[str], default: str) -> int:
+def choice(value: Any, path: str, words: Sequence[str]) -> int:
     """The value's place among the words."""
-    word = default if value is None else value
-    if not isinstance(word, str) or word not in words:
+    if not isinstance(value, str) or value not in words:
         raise wrong(path, f"{', '.join(map(repr, words[:-1]))} or {words[-1]!r}", value)
-    return words.index(word)
+    return words.index(value)
 
 
 def flag(value: Any, path: str) -> bool:
-    if value is not None and not isinstance(value, bool | np.bool_):
+    if not isinstance(value, bool | np.bool_):
         raise wrong(path, "true or false", value)
     return bool(value)
+
+
+def each(value: Any, path: str, read: Callable[..., Any], *context: Any) -> list[Any]:
+    return [read(item, f"{path}[{k}]", *context) for k, item in enumerate(items(value, path))]
 
 
 def index_names(names: Sequence[str], path: str) -> dict[str, int]:
@@ -102,8 +105,30 @@ def index_names(names: Sequence[str], path: str) -> dict[str, int]:
     return indexes
 
 
-def look_up(name: Any, path: str, indexes: Mapping[str, int], what: str) -> int:
+def look_up(name: Any, path: str, indexes: Indexes, what: str) -> int:
     index = indexes.get(text(name, path))
     if index is None:
         raise ProblemError(f"{path}: no {what} is named {name!r}{did_you_mean(name, indexes)}")
     return index
+
+
+class Listing:
+    """A list of objects, read one field at a time."""
+
+    def __init__(self, value: Any, path: str, required: str, optional: str) -> None:
+        keys = required.split(), set(optional.split())
+        self.items = each([] if value is None else value, path, record, *keys)
+        self.paths = [f"{path}[{index}]" for index in range(len(self.items))]
+
+    def column(self, key: str, default: Any, read: Callable[..., Any], *context: Any) -> list[Any]:
+        return [
+            default if (value := item.get(key)) is None else read(value, f"{path}.{key}", *context)
+            for path, item in zip(self.paths, self.items, strict=True)
+        ]
+
+    def whole(self, key: str, default: int, read: Callable[..., int], *context: Any) -> Ints:
+        return np.array(self.column(key, default, read, *context), dtype=np.int32)
+
+    def amounts(self, key: str, resources: int) -> Floats:
+        rows = self.column(key, [0] * resources, numbers, resources, "resource")
+        return np.array(rows, dtype=np.float64).reshape(len(rows), resources)

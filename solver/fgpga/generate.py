@@ -25,18 +25,14 @@ def generate_paper_problem(components: int, seed: int = 0) -> dict[str, Any]:
     capacities: list[int] = []
     while sum(capacities) < _SPARE_CAPACITY * demands.sum():
         capacities.append(int(rng.choice(_CAPACITIES)))
-    edges = _eppstein_power_law(rng, components)
+    edges, links = _eppstein_power_law(rng, components), _shortest_paths(rng, len(capacities))
+    flows = zip(edges, _exponential(rng, _MEAN_WEIGHT, len(edges)).tolist(), strict=True)
     return {
         "resources": ["cpu"],
         "machines": [{"name": f"m{k}", "capacity": [size]} for k, size in enumerate(capacities)],
-        "linkCost": _shortest_paths(rng, len(capacities)).tolist(),
+        "linkCost": links.tolist(),
         "components": [{"name": f"c{k}", "demand": [d]} for k, d in enumerate(demands.tolist())],
-        "flows": [
-            {"from": f"c{a}", "to": f"c{b}", "weight": weight}
-            for (a, b), weight in zip(
-                edges, _exponential(rng, _MEAN_WEIGHT, len(edges)).tolist(), strict=True
-            )
-        ],
+        "flows": [{"from": f"c{a}", "to": f"c{b}", "weight": weight} for (a, b), weight in flows],
     }
 
 

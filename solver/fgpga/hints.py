@@ -1,6 +1,6 @@
 """A Service's table, as kube-proxy reads it: a hint for each replica says who calls it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 MOST_HINTS = 8
@@ -29,6 +29,7 @@ class Caller(NamedTuple):
 
 
 Table: TypeAlias = tuple[Hint, ...]
+Tables: TypeAlias = Mapping[int, Table]  # by component
 Served: TypeAlias = dict[str, list[int]]
 
 
@@ -38,19 +39,13 @@ def replicas_by_place(hints: Sequence[Hint | None], zones: Sequence[str]) -> tup
     `zones` says where they run. A new one, which has no hint yet, serves its own zone.
     """
     known = [(replica, hint) for replica, hint in enumerate(hints) if hint]
-    by_zone: Served = {}
-    by_machine: Served = {}
-    for served, places in (
-        (by_zone, [(replica, hint.for_zones) for replica, hint in known]),
-        (by_machine, [(replica, hint.for_machines) for replica, hint in known]),
-    ):
-        if all(names for _, names in places):
-            for replica, names in places:
-                for name in set(names) - {NO_PLACE, ""}:
+    by_zone, by_machine = Served(), Served()
+    for served, kind in (by_zone, "for_zones"), (by_machine, "for_machines"):
+        if all(getattr(hint, kind) for _, hint in known):
+            for replica, hint in known:
+                for name in set(getattr(hint, kind)) - {NO_PLACE, ""}:
                     served.setdefault(name, []).append(replica)
-    for zone in {
-        zone for zone, hint in zip(zones, hints, strict=True) if known and zone and not hint
-    }:
+    for zone in {at for at, hint in zip(zones, hints, strict=True) if known and at and not hint}:
         own = [k for k, at in enumerate(zones) if at == zone and not (hints[k] and zone in by_zone)]
         by_zone[zone] = by_zone.get(zone, []) + own
     return by_zone, by_machine

@@ -1,8 +1,10 @@
-"""The settings of the paper's genetic algorithm."""
+"""The settings of the genetic algorithms."""
 
 from dataclasses import dataclass, fields
 
 from fgpga.errors import ProblemError
+
+DEFAULT_SECONDS = 5.0
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,5 +1,6 @@
 """Reads the problem format of docs/solver.md."""
 
+import itertools
 import json
 import os
 from collections.abc import Mapping
@@ -9,7 +10,8 @@ import numpy as np
 
 from fgpga import fields, proxy_fields
 from fgpga.errors import ProblemError
-from fgpga.problem import LEVELS, ROUTINGS, Ints, Problem
+from fgpga.fields import Indexes, Listing
+from fgpga.problem import ANY, LEVELS, ROUTINGS, Problem
 from fgpga.text import parse_json, read_text
 
 MAX_REPLICAS = 5_000_000
@@ -17,9 +19,8 @@ MAX_REPLICAS = 5_000_000
 ProblemSource: TypeAlias = Problem | Mapping[str, Any] | str | os.PathLike[str]
 
 _FLOW_ROUTINGS = (*LEVELS, "chosen", "auto")
-_COMPONENT_OPTIONS = frozenset(
-    {"replicas", "allowed", "maxPerMachine", "maxPerZone", "machineCost", "current"}
-).union(proxy_fields.OF_COMPONENTS)
+_COMPONENT_OPTIONS = "replicas allowed maxPerMachine maxPerZone machineCost current "
+_COMPONENT_OPTIONS += proxy_fields.OF_COMPONENTS
 
 
 def as_problem(source: ProblemSource) -> Problem:
@@ -42,190 +43,131 @@ def read_problem(path: str | os.PathLike[str]) -> Problem:
 
 def parse_problem(document: Mapping[str, Any]) -> Problem:
     """Check a problem held as dicts and lists. Raises ProblemError, naming the field."""
-    fields.record(
-        document,
-        "problem",
-        ("resources", "machines", "linkCost", "components"),
-        ("flows", "maxMoves", "moveCost", "routingRule", "zoneShares"),
-    )
-    resources = tuple(
-        fields.text(name, f"resources[{index}]")
-        for index, name in enumerate(fields.items(document["resources"], "resources"))
-    )
+    options = "flows", "maxMoves", "moveCost", "routingRule", "zoneShares"
+    fields.record(document, "problem", ("resources", "machines", "linkCost", "components"), options)
+    resources = tuple(fields.each(document["resources"], "resources", fields.text))
     fields.index_names(resources, "resources")
-    machines, zones = _machines(document["machines"], len(resources))
-    machine_index = fields.index_names(machines["machines"], "machines")
-    components = _components(
-        document["components"], len(resources), machine_index, zones, machines["zone"]
-    )
-    component_index = fields.index_names(components["components"], "components")
+    machines = Listing(document["machines"], "machines", "name capacity", "zone closestRouting")
+    components = Listing(document["components"], "components", "name demand", _COMPONENT_OPTIONS)
+    flows = Listing(document.get("flows"), "flows", "from to weight", "routing single")
+    machine_index = fields.index_names(machines.column("name", "", fields.text), "machines")
+    names = fields.index_names(components.column("name", "", fields.text), "components")
+    components.paths = [f"components[{index}] ({name})" for name, index in names.items()]
+    zones: dict[str, int] = {}
+    zone = [zones.setdefault(name, len(zones)) for name in machines.column("zone", "", fields.text)]
+    ends = [flows.whole(end, 0, fields.look_up, names, "component") for end in ("from", "to")]
+    routing = flows.whole("routing", ANY, fields.choice, _FLOW_ROUTINGS)
     max_moves, move_cost = document.get("maxMoves"), document.get("moveCost")
-    problem = Problem(
+    return Problem(
         resources=resources,
+        machines=tuple(machine_index),
+        capacity=machines.amounts("capacity", len(resources)),
+        zones=tuple(zones),
+        zone=np.array(zone, dtype=np.int32),
+        components=tuple(names),
+        demand=(demand := components.amounts("demand", len(resources))),
         max_moves=None if max_moves is None else fields.count(max_moves, "maxMoves"),
         move_cost=0.0 if move_cost is None else fields.number(move_cost, "moveCost"),
-        **machines,
+        flow_ends=np.column_stack(ends),
+        flow_weight=np.array(flows.column("weight", 0, fields.number), dtype=np.float64),
+        flow_routing=np.array([*map(ROUTINGS.index, _FLOW_ROUTINGS)], dtype=np.int32)[routing],
         **_links(document["linkCost"], len(machine_index)),
-        **components,
-        **_flows(document.get("flows"), component_index),
+        **_replicas(components, machine_index),
+        **_rules(components, machine_index, zones, zone),
+        **proxy_fields.read(document, (machines, components, flows), zones, demand),
     )
-    return proxy_fields.with_routing_rule(problem, document, zones)
-
-
-def _machines(value: Any, resources: int) -> tuple[dict[str, Any], dict[str, int]]:
-    names, capacity, zone = [], [], []
-    zones: dict[str, int] = {}
-    for index, machine in enumerate(fields.items(value, "machines")):
-        path = f"machines[{index}]"
-        fields.record(machine, path, ("name", "capacity"), ("zone", "closestRouting"))
-        names.append(fields.text(machine["name"], f"{path}.name"))
-        capacity.append(
-            fields.numbers(machine["capacity"], f"{path}.capacity", resources, "resource")
-        )
-        label = "" if machine.get("zone") is None else fields.text(machine["zone"], f"{path}.zone")
-        zone.append(zones.setdefault(label, len(zones)))
-    return {
-        "machines": tuple(names),
-        "capacity": np.array(capacity, dtype=np.float64).reshape(len(names), resources),
-        "zone": np.array(zone, dtype=np.int32),
-    }, zones
 
 
 def _links(value: Any, machines: int) -> dict[str, Any]:
     if isinstance(value, Mapping):
-        fields.record(value, "linkCost", ("sameZone", "crossZone"))
-        return {
-            "link": None,
-            "same_zone": fields.number(value["sameZone"], "linkCost.sameZone"),
-            "cross_zone": fields.number(value["crossZone"], "linkCost.crossZone"),
-        }
+        fields.record(value, "linkCost", keys := ("sameZone", "crossZone"))
+        same, cross = (fields.number(value[key], f"linkCost.{key}") for key in keys)
+        return {"link": None, "same_zone": same, "cross_zone": cross}
     if not isinstance(value, list | tuple | np.ndarray) or len(value) != machines:
-        raise fields.wrong(
-            "linkCost", f"sameZone and crossZone, or a row for each machine ({machines})", value
-        )
+        expected = f"sameZone and crossZone, or a row for each machine ({machines})"
+        raise fields.wrong("linkCost", expected, value)
     rows = [fields.numbers(r, f"linkCost[{i}]", machines, "machine") for i, r in enumerate(value)]
     link = np.array(rows, dtype=np.float64).reshape(machines, machines)
     for a in np.flatnonzero(link.diagonal()):
         raise fields.wrong(f"linkCost[{a}][{a}]", "0 within a machine", float(link[a, a]))
     for a, b in np.argwhere(~np.isclose(link, link.T, rtol=1e-9, atol=0)):
-        raise ProblemError(
-            f"linkCost: must be symmetric: [{a}][{b}] is {link[a, b]}, [{b}][{a}] is {link[b, a]}"
-        )
+        cells = f"[{a}][{b}] is {link[a, b]}, [{b}][{a}] is {link[b, a]}"
+        raise ProblemError(f"linkCost: must be symmetric: {cells}")
     return {"link": (link + link.T) / 2, "same_zone": 0.0, "cross_zone": 0.0}
 
 
-def _components(
-    value: Any, resources: int, machines: Mapping[str, int], zones: Mapping[str, int], zone_of: Ints
-) -> dict[str, Any]:
-    names, demand, numbers = [], [], []
-    allowed_rows: dict[frozenset[int] | None, int] = {None: 0}
-    cap_rows: dict[int | tuple[int, ...], int] = {MAX_REPLICAS: 0}
-    machine_cost: list[Any] = [np.zeros(len(machines))]
-    current: list[tuple[int, int, int]] = []
-    for index, component in enumerate(fields.items(value, "components")):
-        path = f"components[{index}]"
-        fields.record(component, path, ("name", "demand"), _COMPONENT_OPTIONS)
-        names.append(fields.text(component["name"], f"{path}.name"))
-        path = f"{path} ({names[-1]})"
-        demand.append(fields.numbers(component["demand"], f"{path}.demand", resources, "resource"))
-        counts = component.get("current")
-        sites = [] if counts is None else parse_counts(counts, f"{path}.current", machines)
-        current += [(index, *site) for site in sites]
-        replicas = _replicas(component, path, sum(count for _, count in sites))
-        per_machine = fields.count(
-            component.get("maxPerMachine"), f"{path}.maxPerMachine", replicas
-        )
-        per_zone = _zone_caps(component.get("maxPerZone"), f"{path}.maxPerZone", zones)
-        caps = min(replicas, per_machine), cap_rows.setdefault(per_zone, len(cap_rows))
-        allowed = _allowed(component.get("allowed"), f"{path}.allowed", machines)
-        if isinstance(per_zone, tuple) and 0 in per_zone:
-            # The kernels count no replicas for a component that has only one.
-            among = range(len(machines)) if allowed is None else allowed
-            allowed = frozenset(machine for machine in among if per_zone[zone_of[machine]])
-        cost_row = 0
-        if (costs := component.get("machineCost")) is not None:
-            cost_row = len(machine_cost)
-            machine_cost.append(
-                fields.numbers(costs, f"{path}.machineCost", len(machines), "machine")
-            )
-        allowed_row = allowed_rows.setdefault(allowed, len(allowed_rows))
-        numbers.append((replicas, *caps, allowed_row, cost_row))
-
-    columns = np.array(numbers, dtype=np.int32).reshape(len(names), 5).T.copy()
-    if max(columns[0].sum(dtype=np.int64), sum(row[2] for row in current)) > MAX_REPLICAS:
+def _replicas(components: Listing, machines: Indexes) -> dict[str, Any]:
+    sites = components.column("current", None, parse_counts, machines)
+    current = [(index, *site) for index, own in enumerate(sites) for site in own or ()]
+    running = np.array([sum(count for _, count in own or ()) for own in sites], dtype=np.int64)
+    fixed = components.whole("fixed", False, fields.flag) > 0
+    replicas = components.whole("replicas", -1, fields.count)
+    for index in np.flatnonzero(fixed).tolist():
+        path = components.paths[index]
+        if sites[index] is None:
+            raise ProblemError(f"{path}.fixed: needs 'current', to say where it stays")
+        if replicas[index] not in (-1, running[index]):
+            expected = f"{running[index]}, as it is fixed at 'current'"
+            raise fields.wrong(f"{path}.replicas", expected, int(replicas[index]))
+    wanted = np.where(fixed, running, np.where(replicas < 0, 1, replicas))
+    if max(wanted.sum(), running.sum()) > MAX_REPLICAS:
         raise ProblemError(f"components: more than {MAX_REPLICAS:,} replicas in all")
-    allowed_table = np.zeros((len(allowed_rows), len(machines)), dtype=np.bool_)
-    for members, row in allowed_rows.items():
-        allowed_table[row, slice(None) if members is None else list(members)] = True
-    zone_cap = np.zeros((len(cap_rows), max(len(zones), 1)), dtype=np.int32)
-    for per_zone, row in cap_rows.items():
-        zone_cap[row] = per_zone
+    most = components.whole("maxPerMachine", MAX_REPLICAS, fields.count)
     return {
-        "components": tuple(names),
-        "demand": np.array(demand, dtype=np.float64).reshape(len(names), resources),
-        "replicas": columns[0],
-        "max_per_machine": columns[1],
-        "zone_cap": zone_cap,
-        "zone_cap_row": columns[2],
-        "allowed": allowed_table,
-        "allowed_row": columns[3],
-        "machine_cost": np.array(machine_cost, dtype=np.float64),
-        "machine_cost_row": columns[4],
+        "replicas": wanted.astype(np.int32),
+        "fixed": fixed,
+        "max_per_machine": np.minimum(most, wanted).astype(np.int32),
         "current": np.array(current, dtype=np.int32).reshape(-1, 3),
     }
 
 
-def _replicas(component: Mapping[str, Any], path: str, running: int) -> int:
-    fixed = fields.flag(component.get("fixed"), f"{path}.fixed")
-    if fixed and component.get("current") is None:
-        raise ProblemError(f"{path}.fixed: needs 'current', to say where it stays")
-    replicas = fields.count(component.get("replicas"), f"{path}.replicas", running if fixed else 1)
-    if fixed and replicas != running:
-        raise fields.wrong(f"{path}.replicas", f"{running}, as it is fixed at 'current'", replicas)
-    return min(replicas, MAX_REPLICAS + 1)
+def _rules(
+    components: Listing, machines: Indexes, zones: Indexes, zone: list[int]
+) -> dict[str, Any]:
+    """The tables whose rows components share."""
+    everywhere = frozenset(range(len(machines)))
+    per_zone = components.column("maxPerZone", MAX_REPLICAS, _zone_caps, zones)
+    hosts = components.column("allowed", everywhere, _allowed, machines)
+    for index, caps in enumerate(per_zone):
+        if isinstance(caps, tuple) and 0 in caps:
+            # The search for plain graphs knows no caps.
+            hosts[index] = frozenset(machine for machine in hosts[index] if caps[zone[machine]])
+    cap_rows, host_rows = {MAX_REPLICAS: 0}, {everywhere: 0}
+    zone_cap_row = [cap_rows.setdefault(caps, len(cap_rows)) for caps in per_zone]
+    allowed_row = [host_rows.setdefault(members, len(host_rows)) for members in hosts]
+    allowed = np.zeros((len(host_rows), len(machines)), dtype=np.bool_)
+    for members, row in host_rows.items():
+        allowed[row, list(members)] = True
+    costs = components.column("machineCost", None, fields.numbers, len(machines), "machine")
+    is_priced = np.array([row is not None for row in costs], dtype=np.bool_)
+    return {
+        "zone_cap": np.array([np.full(max(len(zones), 1), caps, np.int32) for caps in cap_rows]),
+        "zone_cap_row": np.array(zone_cap_row, dtype=np.int32),
+        "allowed": allowed,
+        "allowed_row": np.array(allowed_row, dtype=np.int32),
+        "machine_cost": np.array([np.zeros(len(machines)), *itertools.compress(costs, is_priced)]),
+        "machine_cost_row": (np.cumsum(is_priced) * is_priced).astype(np.int32),
+    }
 
 
-def _zone_caps(value: Any, path: str, zones: Mapping[str, int]) -> int | tuple[int, ...]:
+def _zone_caps(value: Any, path: str, zones: Indexes) -> int | tuple[int, ...]:
     if not isinstance(value, Mapping):
-        return fields.count(value, path, MAX_REPLICAS)
+        return fields.count(value, path)
     caps = [MAX_REPLICAS] * max(len(zones), 1)
     for zone, cap in value.items():
         caps[fields.look_up(zone, path, zones, "zone")] = fields.count(cap, f"{path}.{zone}")
     return tuple(caps)
 
 
-def _allowed(value: Any, path: str, machines: Mapping[str, int]) -> frozenset[int] | None:
-    if value is None:
-        return None
-    members = frozenset(
-        fields.look_up(name, path, machines, "machine") for name in fields.items(value, path)
-    )
-    return None if len(members) == len(machines) else members
+def _allowed(value: Any, path: str, machines: Indexes) -> frozenset[int]:
+    names = fields.items(value, path)
+    return frozenset(fields.look_up(name, path, machines, "machine") for name in names)
 
 
-def parse_counts(value: Any, path: str, machines: Mapping[str, int]) -> list[tuple[int, int]]:
+def parse_counts(value: Any, path: str, machines: Indexes) -> list[tuple[int, int]]:
     """Turn {machine name: count} into (machine, count) pairs, without the zeros."""
     if not isinstance(value, Mapping):
         raise fields.wrong(path, "an object of machine: count", value)
-    pairs = [
-        (fields.look_up(name, path, machines, "machine"), fields.count(count, f"{path}.{name}"))
-        for name, count in value.items()
-    ]
-    return [pair for pair in pairs if pair[1]]
-
-
-def _flows(value: Any, components: Mapping[str, int]) -> dict[str, Any]:
-    ends, weights, routings = [], [], []
-    for index, flow in enumerate(fields.items([] if value is None else value, "flows")):
-        path = f"flows[{index}]"
-        fields.record(flow, path, ("from", "to", "weight"), ("routing", "single"))
-        ends.append(fields.look_up(flow["from"], f"{path}.from", components, "component"))
-        ends.append(fields.look_up(flow["to"], f"{path}.to", components, "component"))
-        weights.append(fields.number(flow["weight"], f"{path}.weight"))
-        word = fields.choice(flow.get("routing"), f"{path}.routing", _FLOW_ROUTINGS, "any")
-        routings.append(ROUTINGS.index(_FLOW_ROUTINGS[word]))
-    return {
-        "flow_ends": np.array(ends, dtype=np.int32).reshape(-1, 2),
-        "flow_weight": np.array(weights, dtype=np.float64),
-        "flow_routing": np.array(routings, dtype=np.int32),
-    }
+    indexes = [fields.look_up(name, path, machines, "machine") for name in value]
+    counts = [fields.count(count, f"{path}.{name}") for name, count in value.items()]
+    return sorted(pair for pair in zip(indexes, counts, strict=True) if pair[1])

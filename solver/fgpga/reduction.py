@@ -1,60 +1,52 @@
-"""Simpler problems that stand in for one under the proxy rule."""
+"""Simpler problems that stand in for a harder one."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from fgpga.pricing.auto import routings_in_force
-from fgpga.pricing.sites import links_between, sites_from
-from fgpga.problem import ANY, CHOSEN, ZONE, Floats, Problem, ProxyRule
-
-
-def placement_alone(problem: Problem) -> Problem:
-    """The replicas that may move, with every call spread evenly, under the equal-share rule.
-
-    A fixed component keeps its index but has no replica. Calls to and from it become machine costs.
-    """
-    if not problem.proxy:
-        return problem
-    fixed = problem.proxy.fixed
-    everywhere = np.arange(len(problem.machines))
-    sites = sites_from(problem.current.astype(np.int64), len(fixed))
-    pulls: dict[int, Floats] = {}
-    reach: dict[int, Floats] = {}
-    for flow in np.flatnonzero(fixed[problem.flow_ends].sum(axis=1) == 1):
-        mover, anchor = sorted(problem.flow_ends[flow].tolist(), key=lambda end: bool(fixed[end]))
-        if pairs := int(problem.replicas[mover]) * int(problem.replicas[anchor]):
-            if anchor not in reach:
-                links = links_between(problem, everywhere, sites.machine[sites.of(anchor)])
-                reach[anchor] = links @ sites.replicas[sites.of(anchor)]
-            pull = pulls.get(mover, problem.machine_cost[problem.machine_cost_row[mover]])
-            pulls[mover] = pull + reach[anchor] * (problem.flow_weight[flow] / pairs)
-    cost_row = problem.machine_cost_row.copy()
-    cost_row[list(pulls)] = len(problem.machine_cost) + np.arange(len(pulls))
-    return replace(
-        problem,
-        proxy=None,
-        replicas=np.where(fixed, 0, problem.replicas).astype(np.int32),
-        machine_cost=np.vstack((problem.machine_cost, *pulls.values())),
-        machine_cost_row=cost_row,
-        current=problem.current[~fixed[problem.current[:, 0]]],
-        flow_routing=np.full_like(problem.flow_routing, ANY),
-    )
+from fgpga.problem import ANY, CHOSEN, HINTS, ZONE, Flags, Problem
 
 
 def routing_matters(problem: Problem) -> bool:
-    """If not, every load is even and `placement_alone` is the same problem, but for a constant."""
-    if not problem.proxy:
-        return False
+    """If not, every load is even, and the equal-share rule gives the same costs."""
     routing, (callers, callees) = routings_in_force(problem), problem.flow_ends.T
-    may_be_local = problem.proxy.choices[callees, ZONE:].any(axis=1)
+    may_be_local = problem.choices[callees, ZONE:].any(axis=1)
     local = np.where(routing == CHOSEN, may_be_local, routing != ANY) & (problem.flow_weight > 0)
-    return bool((local & (problem.replicas[callers] > 0) & (problem.replicas[callees] > 1)).any())
+    local &= (problem.replicas[callers] > 0) & (problem.replicas[callees] > 1)
+    return problem.is_proxy and bool(local.any())
 
 
-def zones_as_machines(problem: Problem, rule: ProxyRule) -> Problem:
+def without_routing(problem: Problem) -> Problem:
+    return replace(problem, flow_routing=np.full_like(problem.flow_routing, ANY))
+
+
+def without_costs(problem: Problem) -> Problem:
+    free = np.zeros_like(problem.machine_cost_row)
+    return replace(problem, flow_weight=0 * problem.flow_weight, machine_cost_row=free, move_cost=0)
+
+
+def with_only(problem: Problem, kept: Flags) -> Problem:
+    """The other components keep their indexes, but have no replicas."""
+    current = problem.current[kept[problem.current[:, 0]]]
+    return replace(problem, replicas=problem.replicas * kept, current=current)
+
+
+def with_estimated_hints(problem: Problem) -> Problem:
+    """What the annealer is given. Hints can do all that a level can, so they replace the levels."""
+    choices, hinted = problem.choices.copy(), problem.choices[:, HINTS]
+    # The estimate minds only its own cap. Where more is at stake, `any` stands for an even table.
+    is_fixed = (problem.flow_routing != ANY) & (problem.flow_routing != CHOSEN)
+    is_steered = hinted[problem.flow_ends[:, 1]] & ~is_fixed
+    choices[hinted, :HINTS] = False
+    choices[hinted, ANY] = problem.load_demand.any() or not is_steered.all()
+    routing = np.where(hinted, HINTS, problem.routing).astype(np.int32)
+    return replace(problem, choices=choices, routing=routing)
+
+
+def zones_as_machines(problem: Problem) -> Problem:
     """The same problem with one machine in each zone, as large as all of them together."""
-    zones = int(problem.zone.max()) + 1
+    zones = len(problem.zones)
     member = problem.zone == np.arange(zones)[:, None]
     mean = member / member.sum(axis=1, keepdims=True)
     hosts = problem.allowed.astype(np.int64) @ member.T
@@ -63,19 +55,13 @@ def zones_as_machines(problem: Problem, rule: ProxyRule) -> Problem:
     component, machine, count = problem.current.T.astype(np.int64)
     cells, cell = np.unique(component * zones + problem.zone[machine], return_inverse=True)
     current = np.column_stack((*np.divmod(cells, zones), np.bincount(cell, count, len(cells))))
-    link = None
-    if problem.link is not None:
-        link = mean @ problem.link @ mean.T
-        np.fill_diagonal(link, 0.0)
-    # The zone is taken to route as most of its machines do.
-    local = mean @ (rule.closest > ANY) >= 0.5
     each = np.arange(len(caps), dtype=np.int32)
     return replace(
         problem,
-        machines=tuple(map(str, range(zones))),
+        machines=problem.zones,
         capacity=member @ problem.capacity,
         zone=np.arange(zones, dtype=np.int32),
-        link=link,
+        link=None if problem.link is None else mean @ problem.link @ mean.T * (1 - np.eye(zones)),
         max_per_machine=problem.replicas,
         zone_cap=caps.astype(np.int32),
         zone_cap_row=each,
@@ -83,5 +69,6 @@ def zones_as_machines(problem: Problem, rule: ProxyRule) -> Problem:
         allowed_row=each,
         machine_cost=problem.machine_cost @ mean.T,
         current=current.astype(np.int32),
-        proxy=replace(rule, closest=np.where(local, ZONE, ANY).astype(np.int32)),
+        # A zone is taken to route as most of its machines do.
+        closest=np.where(mean @ (problem.closest > ANY) >= 0.5, ZONE, ANY).astype(np.int32),
     )

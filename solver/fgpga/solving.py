@@ -2,21 +2,20 @@
 
 import math
 import threading
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from fgpga import fields
+from fgpga.cores import usable_cores
 from fgpga.diagnose import refuse_if_plainly_infeasible
 from fgpga.errors import ProblemError
-from fgpga.genes import decode
 from fgpga.hints import Hint
-from fgpga.parameters import PaperParameters
-from fgpga.pricing.evaluation import Hints, evaluate, machine_costs, parse_routing
+from fgpga.parameters import DEFAULT_SECONDS, PaperParameters
+from fgpga.pricing.evaluation import Hints, Routing, evaluate, machine_costs, parse_routing
 from fgpga.pricing.sites import sites_from
 from fgpga.problem_file import ProblemSource, as_problem
-from fgpga.reduction import placement_alone
 
 ALGORITHMS = ("tuned", "paper", "annealing")
 
@@ -64,43 +63,37 @@ def solve(
             raise fields.wrong(name, "a number of seconds above 0", limit)
     if work is not None and algorithm != "tuned":
         raise ProblemError("work: only the algorithm 'tuned' takes it")
-    for name, value, least in (
-        ("seed", seed, 0),
-        ("generations", generations, 0),
-        ("threads", threads, 1),
-    ):
+    counts = ("seed", seed, 0), ("generations", generations, 0), ("threads", threads, 1)
+    for name, value, least in counts:
         if value is not None and not (isinstance(value, int | np.integer) and value >= least):
             raise fields.wrong(name, f"a whole number, {least} or more", value)
     if parameters is not None and algorithm != "paper":
         raise ProblemError("parameters: only the algorithm 'paper' takes them")
     checked = as_problem(problem)
-    refuse_if_plainly_infeasible(placement_alone(checked))
+    refuse_if_plainly_infeasible(checked)
+    if algorithm == "tuned" and (time_limit, generations, work) == (None, None, None):
+        time_limit = DEFAULT_SECONDS
 
-    from fgpga.algorithms.driver import Request, drive
+    from fgpga.algorithms.driver import drive
+    from fgpga.algorithms.run import Run
+    from fgpga.kernels.clock import now
 
-    request = Request(algorithm, time_limit, generations, int(seed), threads, parameters, work)
-    run, seconds, interrupted = drive(checked, request, on_improvement, stop)
-    placement, routing = decode(checked, run.best)
+    limits = int(seed), threads or usable_cores(), generations, time_limit, work
+    run = Run(checked, algorithm, *limits, parameters, on_improvement)
+    run.deadline[0] = run.started + (time_limit or math.inf)
+    interrupted, seconds = drive(run, stop), now() - run.started
+    placement, routing = checked.decode(run.best)
     routing, hints = run.routed or (routing, {})
     cost = run.history[-1][2] if checked.move_cost or run.routed else run.best_cost
-    if checked.proxy and not run.routed:
+    if checked.is_proxy and not run.routed:
         cost = evaluate(checked, placement, routing).cost
-    return Solution(
-        placement=placement,
-        routing=routing,
-        hints=hints,
-        cost=cost,
-        seconds=seconds,
-        moves=run.best_moves,
-        generations=run.generation,
-        history=tuple(run.history),
-        interrupted=interrupted,
-    )
+    progress = run.best_moves, run.generation, tuple(run.history), interrupted
+    return Solution(placement, cost, seconds, *progress, routing, hints)
 
 
 def route(
     problem: ProblemSource,
-    suggested: tuple[Mapping[str, str], Hints] | None = None,
+    suggested: tuple[Routing, Hints] | None = None,
     only_mend: Collection[str] = (),
 ) -> Solution:
     """The best safe routing for the replicas in `current`, near to the routing in force.
@@ -115,13 +108,13 @@ def route(
     sites = sites_from(checked.current.astype(np.int64), len(names))
     running = np.bincount(sites.component, sites.replicas, len(names))
     checked = replace(checked, replicas=running.astype(np.int32))
-    placement = checked.placement_of(np.repeat(sites.machine, sites.replicas).astype(np.int32))
-    if not checked.proxy:
+    placement = checked.decode(checked.homes)[0]
+    if not checked.is_proxy:
         return Solution(placement, evaluate(checked, placement).cost, 0.0, 0, 0, (), False)
 
     from fgpga.routing.router import Router
 
-    router = Router(checked, checked.proxy, sites)
+    router = Router(checked, sites)
     state = router.settle(parse_routing(checked, *suggested) if suggested else None, frozen)
     cost = state.cost + machine_costs(checked, sites)
     return Solution(placement, cost, 0.0, 0, 0, (), False, *router.write(state))

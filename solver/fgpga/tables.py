@@ -35,7 +35,7 @@ def table(
         raise fields.wrong("in_force", f"a hint or None for each of {len(replicas)}", in_force)
     for index, caller in enumerate(callers):
         if caller.closest not in LEVELS or not 0 <= caller.calls < math.inf:
-            fields.choice(caller.closest, f"callers[{index}].closest", LEVELS, "node")
+            fields.choice(caller.closest, f"callers[{index}].closest", LEVELS)
             fields.number(caller.calls, f"callers[{index}].calls")
     if not replicas:
         return ()

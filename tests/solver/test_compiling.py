@@ -12,24 +12,46 @@ import numba
 import numpy as np
 import pytest
 
-from fgpga.algorithms import compiling, driver
+from fgpga.algorithms import compiling
 from fgpga.kernels import cache, jit
 from fgpga.kernels.by_address import by_address
 
 FIRST_RUN = """
 import logging, fgpga
-from fgpga.kernels import graph_annealing, replica_annealing
+from fgpga.kernels.graph import annealing as of_graphs
+from fgpga.kernels.sites import annealing as of_sites
 logging.basicConfig(level="INFO")
 fgpga.solve(fgpga.generate_paper_problem(30), generations=1)
-print(len(graph_annealing.anneal.signatures), len(replica_annealing.anneal.signatures))
+print(len(of_graphs.anneal.signatures), len(of_sites.anneal.signatures))
+"""
+
+EVERY_KIND_OF_SOLVE = """
+import gc, fgpga, numba
+from benchmarks import applications, problems
+from fgpga.algorithms import driver
+
+def count():
+    return sum(len(o.signatures) for o in gc.get_objects() if type(o) is type(numba.njit(id_)))
+
+def id_(value):
+    return value
+
+driver.load_kernels(*fgpga.solving.ALGORITHMS)
+print(count())
+for problem in (
+    problems.zoned(300), problems.qap(4), problems.replicas("node", max_moves=900),
+    problems.replicated_teams(100, proxy=True), applications.generate("mixed", 70, hints=True),
+):
+    for algorithm in fgpga.solving.ALGORITHMS:
+        fgpga.solve(problem, algorithm=algorithm, time_limit=0.3)
+print(count())
 """
 
 
-def test_helpers_compile_the_very_kernels_that_searches_call():
-    driver.load_kernels("tuned")
-    driver.load_routing_kernels()
-    for name, (kernel, signature) in compiling.large_kernels().items():
-        assert signature in kernel.signatures, name
+def test_no_solve_needs_a_kernel_beyond_those_that_are_loaded_ahead():
+    command = sys.executable, "-c", EVERY_KIND_OF_SOLVE
+    ahead, after = subprocess.check_output(command, cwd=Path(__file__).parents[2]).split()
+    assert int(after) == int(ahead) > 0
 
 
 def test_it_compiles_what_the_problem_needs_and_says_so_once(tmp_path):
@@ -44,18 +66,16 @@ def test_it_compiles_what_the_problem_needs_and_says_so_once(tmp_path):
     assert "compiling" not in second.stderr
 
 
-def test_the_garbage_collector_is_left_as_it_was_by_searches_that_overlap():
-    usual = gc.get_threshold()
-    first, second = compiling.sharing_the_work(()), compiling.sharing_the_work(())
-    first.__enter__()
-    assert gc.get_threshold() == usual
-    numba.njit(lambda: 1)()
-    second.__enter__()
-    numba.njit(lambda: 2)()
-    assert gc.get_threshold() > usual
-    first.__exit__(None, None, None)
-    second.__exit__(None, None, None)
-    assert gc.get_threshold() == usual
+def test_the_garbage_collector_is_left_as_it_was_after_compiling():
+    usual, seen = gc.get_threshold(), []
+
+    def rehearsal(_sample):
+        seen.append(gc.get_threshold())
+        numba.njit(lambda: 1)()
+        seen.append(gc.get_threshold())
+
+    compiling.load(rehearsal)
+    assert seen[0] == gc.get_threshold() == usual < seen[1]
 
 
 def test_a_helper_is_compiled_once_and_only_into_its_kernel():
@@ -130,10 +150,10 @@ def test_an_edit_reaches_the_kernels_that_import_it(tmp_path, monkeypatch):
     monkeypatch.setattr(cache, "__file__", str(tmp_path / "fgpga/kernels/cache.py"))
 
     def digests():
-        kernels = "proxy/annealing.py", "graph_annealing.py"
+        kernels = "sites/annealing.py", "graph/annealing.py"
         return [cache._digest_of.__wrapped__(tmp_path / "fgpga/kernels" / name) for name in kernels]
 
     before = digests()
-    with (tmp_path / "fgpga/kernels/proxy/spilling.py").open("a") as source:
+    with (tmp_path / "fgpga/kernels/sites/spilling.py").open("a") as source:
         source.write("# An edit.")
     assert [old == new for old, new in zip(before, digests(), strict=True)] == [False, True]

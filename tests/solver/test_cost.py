@@ -1,18 +1,24 @@
 import random
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fgpga
-from fgpga.kernels.cost import total_cost
-from fgpga.kernels.delta import move
-from fgpga.kernels.model import build_model
-from fgpga.kernels.state import MOVES, become, new_state
+from fgpga.algorithms.annealer import Annealer
+from fgpga.kernels.sites.genes import move, price_move
 from tests.solver import reference
 
 seeds = st.integers(0, 10**6)
+
+
+@numba.njit
+def priced_move(network, layout, gene, target):
+    change = price_move(network, layout, gene, target)
+    move(network, layout, gene, target)
+    return change
 
 
 @pytest.mark.parametrize(("routing", "expected"), [("any", 5.1875), ("zone", 2.75), ("node", 2.5)])
@@ -51,16 +57,18 @@ def test_tracked_cost_moves_and_feasibility_stay_exact(seed, machines):
     for component in document["components"]:
         component.pop("allowed", None)
     problem, rng = fgpga.parse_problem(document), np.random.default_rng(seed)
-    model, used = build_model(problem), min(machines, 6)
-    state = new_state(model)
-    become(model, state, rng.integers(used, size=len(model.owner), dtype=np.int32))
-    tracked = total_cost(model, state)
-    for gene in rng.integers(len(model.owner), size=25).tolist():
-        tracked += move(model, state, gene, int(state.genes[gene] + rng.integers(1, used)) % used)
-        placement = problem.placement_of(state.genes)
-        assert tracked == pytest.approx(total_cost(model, state), abs=1e-7)
-        assert state.tally[MOVES] == reference.moves(document, placement)
-        assert become(model, state, state.genes) == reference.is_feasible(document, placement)
+    annealer, used, replicas = Annealer(problem), min(machines, 6), len(problem.owner)
+    layout = annealer.lay_out(rng.integers(used, size=replicas, dtype=np.int32))
+    tally = layout.tally[0]
+    priced = float(tally["cost"])
+    for gene in rng.integers(replicas, size=25).tolist():
+        target = int(layout.genes[gene] + rng.integers(1, used)) % used
+        priced += priced_move(annealer.network, layout, gene, target)
+        placement, fresh = problem.decode(layout.genes)[0], annealer.price(layout.genes)
+        assert [priced, tally["cost"]] == pytest.approx([fresh.cost] * 2, abs=1e-7)
+        assert tally["moves"] == fresh.moves == reference.moves(document, placement)
+        fits = not tally["broken"] and fresh.moves <= document.get("maxMoves", replicas * 2)
+        assert fits == fresh.is_feasible == reference.is_feasible(document, placement)
 
 
 def test_an_incomplete_placement_is_refused():

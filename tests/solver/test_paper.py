@@ -10,30 +10,18 @@ import pytest
 import fgpga
 from fgpga.algorithms.evolution import Population, evolve, find_twins
 from fgpga.algorithms.run import Run
-from fgpga.algorithms.worker import Worker
-from fgpga.kernels.clock import deadline_after, now
-from fgpga.kernels.model import build_model
+from fgpga.algorithms.starts import Packer
 from fgpga.kernels.paper import crossover, mutate_greedily, mutate_randomly, tournament
 from fgpga.kernels.rng import new_stream
-from fgpga.kernels.state import become
 from tests.solver import reference
 
 
-def new_worker(document, seed=0):
-    model = build_model(fgpga.parse_problem(document))
-    return Worker(Run(model, seed, 1, None, None, now(), deadline_after(None)))
-
-
-def random_individual(worker):
-    assert worker.start_at_random()
-    return worker.state.genes.copy(), worker.offer_state()
-
-
 @pytest.fixture(params=["paper", 1, 3, 4])
-def worker(request):
+def run(request):
     if request.param == "paper":
-        return new_worker(fgpga.generate_paper_problem(150))
-    return new_worker(reference.random_problem(request.param, machines=8, components=14, room=2.5))
+        return Run(fgpga.parse_problem(fgpga.generate_paper_problem(150)))
+    problem = reference.random_problem(request.param, machines=8, components=14, room=2.5)
+    return Run(fgpga.parse_problem(problem))
 
 
 def test_a_tournament_of_five_favours_the_fittest_as_chance_predicts():
@@ -42,49 +30,36 @@ def test_a_tournament_of_five_favours_the_fittest_as_chance_predicts():
     assert wins[0] / 20_000 == pytest.approx(1 - (19 / 20) ** 5, abs=0.01)
 
 
-def test_crossover_gives_the_fitter_feasible_child_of_one_cut(worker):
-    model, state = worker.model, worker.state
+def test_crossover_gives_the_fitter_feasible_child_of_one_cut(run):
+    annealer, packer, stream = run.annealer, Packer(run), new_stream(0)
     for _ in range(20):
-        (a, cost_a), (b, cost_b) = random_individual(worker), random_individual(worker)
-        prices = np.empty((2, len(a)))
-        cost = crossover(
-            model, state, worker.stream, (a, b), (cost_a, cost_b), prices, worker.run.deadline
-        )
-        child = state.genes.copy()
+        a, b = parents = np.array([packer.at_random(), packer.at_random()])
+        layout, prices = annealer.lay_out(b), np.empty(parents.shape)
+        found = crossover(annealer.network, layout, stream, (parents, prices), run.deadline)
         winners = []
         for cut in range(1, len(a)):
-            children = np.r_[a[:cut], b[cut:]], np.r_[b[:cut], a[cut:]]
-            priced = [(worker.price(c), c) for c in children if become(model, state, c)]
-            winners += [c for price, c in priced if price <= min(p for p, _ in priced) + 1e-6]
-        if not winners:
-            assert cost == math.inf
-        else:
-            assert any((child == winner).all() for winner in winners)
-            assert cost == pytest.approx(worker.price(child))
+            priced = [(run.offer(c), c) for c in (np.r_[a[:cut], b[cut:]], np.r_[b[:cut], a[cut:]])]
+            least = min(cost for cost, _ in priced)
+            winners += [child for cost, child in priced if cost <= least + 1e-6 < math.inf]
+        assert found == bool(winners)
+        assert any((layout.genes == winner).all() for winner in winners or [a])
+        assert layout.tally[0]["cost"] == pytest.approx(run.offer(layout.genes))
 
 
-def test_greedy_mutation_gives_a_gene_its_cheapest_feasible_machine(worker):
-    model, state = worker.model, worker.state
-    genes, cost = random_individual(worker)
-    for gene in range(len(genes)):
-        options = []
-        for machine in np.flatnonzero(model.allowed[model.allowed_row[model.owner[gene]]]):
-            trial = genes.copy()
-            trial[gene] = machine
-            options += [worker.price(trial)] if become(model, state, trial) else []
-        become(model, state, genes)
-        prices = np.empty(len(model.zone))
-        cost += mutate_greedily(model, state, gene, gene + 1, prices, worker.run.deadline)
-        genes = state.genes.copy()
-        assert cost == pytest.approx(min(options))
+def test_greedy_mutation_gives_a_gene_its_cheapest_feasible_machine(run):
+    layout = run.annealer.lay_out(Packer(run).at_random())
+    genes, machines = np.arange(len(layout.genes)), range(len(run.problem.machines))
+    for gene in genes.tolist():
+        least = min(run.offer(np.where(genes == gene, k, layout.genes)) for k in machines)
+        mutate_greedily(run.annealer.network, layout, gene, gene + 1, run.deadline)
+        assert layout.tally[0]["cost"] == pytest.approx(least)
 
 
-def test_random_mutation_moves_one_gene_and_stays_feasible(worker):
-    genes, cost = random_individual(worker)
-    cost += mutate_randomly(worker.model, worker.state, worker.stream, worker.run.deadline)
-    assert (worker.state.genes != genes).sum() == 1
-    assert become(worker.model, worker.state, worker.state.genes)
-    assert cost == pytest.approx(worker.price(worker.state.genes))
+def test_random_mutation_moves_one_gene_and_stays_feasible(run):
+    layout = run.annealer.lay_out(genes := Packer(run).at_random())
+    mutate_randomly(run.annealer.network, layout, new_stream(0), run.deadline)
+    assert (layout.genes != genes).sum() == 1
+    assert layout.tally[0]["cost"] == pytest.approx(run.offer(layout.genes))
 
 
 def test_twins_share_95_per_cent_of_their_genes_and_the_fitter_survives():
@@ -108,10 +83,9 @@ class Spoilers:
 
 
 def test_the_loop_keeps_the_elite_removes_twins_and_restarts_on_schedule():
-    worker = new_worker(fgpga.generate_paper_problem(200))
-    _, cost = random_individual(worker)
-    operators = Spoilers(worker.run)
-    evolve(worker.run, operators, fgpga.PaperParameters(), generations=120)
+    run = Run(fgpga.parse_problem(fgpga.generate_paper_problem(200)))
+    cost, operators = run.offer(Packer(run).at_random()), Spoilers(run)
+    evolve(run, operators, fgpga.PaperParameters(), 120)
     assert operators.fittest_seen == {cost}
     start, restart, twins = 20, 10, 19
     assert operators.renewals == [

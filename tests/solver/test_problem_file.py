@@ -94,7 +94,11 @@ def test_a_damaged_problem_is_refused_or_solved_feasibly(problem):
     ("path", "value", "message"),
     [
         (("routingRule",), "Proxy", "routingRule: expected 'equalShare' or 'proxy'"),
-        (("routingRule",), None, r'components\[0\].routingChoices: needs "routingRule": "proxy"'),
+        (
+            ("routingRule",),
+            None,
+            r'components\[0\] \(api\).routingChoices: needs "routingRule": "proxy"',
+        ),
         (("zoneShares",), [1], "zoneShares: expected an object"),
         (("zoneShares",), {"a": -1}, "zoneShares.a"),
         (("machines", 0, "closestRouting"), "auto", r"machines\[0\].closestRouting"),

@@ -7,16 +7,12 @@ import pytest
 
 import fgpga
 from benchmarks.applications import generate, with_load_demand
-from fgpga.algorithms.routed.annealer import Annealer, Individual
-from fgpga.genes import decode, encode
+from fgpga.algorithms.annealer import Annealer
 from fgpga.kernels.clock import deadline_after
-from fgpga.kernels.model import build_model
-from fgpga.kernels.proxy.annealing import anneal, write_down
-from fgpga.kernels.proxy.trials import Mix
 from fgpga.kernels.rng import new_stream
 from fgpga.kernels.schedule import Schedule
-from fgpga.problem import preferred_routing
-from fgpga.reduction import placement_alone
+from fgpga.kernels.sites.annealing import anneal
+from fgpga.kernels.sites.trials import Mix
 from tests.solver import proxy_reference, reference
 from tests.solver.proxy_reference import current, zoned_problem
 
@@ -36,20 +32,19 @@ def assert_sound(problem, solution):
 @pytest.mark.parametrize("seed", range(25))
 def test_what_the_annealer_tracks_equals_what_is_recomputed(seed, cycles):
     document = proxy_reference.random_problem(seed, cycles, components=8, replicas=9)
+    for component in document["components"]:
+        component.pop("maxPerZone", None)  # a random zone cap can leave a replica no machine
     problem, rng = fgpga.parse_problem(document), random.Random(seed)
-    annealer = Annealer(problem, problem.proxy, build_model(placement_alone(problem)))
-    machines = np.array(rng.choices(range(5), k=len(annealer.homes)), dtype=np.int32)
-    layout = annealer.lay_out(Individual(machines, preferred_routing(problem.proxy)))
-    market, mix = annealer.new_market(1.0)._replace(faded=1e-12), Mix(*[0.3] * len(Mix._fields))
-    schedule = Schedule(300.0, 30.0, 40, math.inf, 0.0, 0.0, 0.0, 0.0)
-    network = annealer.network
-    anneal(network, layout, market, new_stream(seed), mix, schedule, deadline_after(None))
+    annealer, stream = Annealer(problem), new_stream(seed)
+    machines = np.array(rng.choices(range(5), k=len(problem.owner)), dtype=np.int32)
+    layout = annealer.lay_out(start := annealer.construct(stream, to=machines))
+    mix, schedule = Mix(*[0.3] * len(Mix._fields)), Schedule(300.0, 30.0, 40, math.inf)
+    market = annealer._market(stream, mix, 1.0, 1.0)._replace(faded=1e-12)
+    anneal(annealer.network, layout, market, schedule, deadline_after(None))
 
-    write_down(network, layout, market.best_machines, market.best_routing)
-    after = market.best_machines[~np.repeat(problem.proxy.fixed, problem.replicas)]
-    assert (np.sort(after) != np.sort(machines)).any()
-    placement, routing = decode(problem, encode(problem.proxy, after, market.best_routing))
-    tally, fresh = layout.tally[0], annealer.lay_out(Individual(after, market.best_routing))
+    placement, routing = problem.decode(layout.genes)
+    assert placement != problem.decode(start)[0]
+    tally, fresh = layout.tally[0], annealer.lay_out(layout.genes)
     expected = proxy_reference.price(document, placement, routing).cost
     assert fresh.tally[0]["cost"] == pytest.approx(expected)
     assert tally["cost"] == pytest.approx(expected, rel=1e-3 if cycles else 1e-9)

@@ -9,25 +9,24 @@ from hypothesis import strategies as st
 
 import fgpga
 from benchmarks import problems
-from fgpga.algorithms.tuned.levels import coarsen, graph_of, machines_of
-from fgpga.algorithms.tuned.replica_breeder import new_market
-from fgpga.algorithms.tuned.task import Task
-from fgpga.algorithms.worker import current_genes
+from fgpga.algorithms.annealer import Annealer
+from fgpga.algorithms.task import Task
+from fgpga.algorithms.tuned.levels import coarsen
+from fgpga.algorithms.tuned.parcels import Parcels
 from fgpga.cores import usable_cores
-from fgpga.kernels import graph_annealing, replica_annealing
 from fgpga.kernels.clock import deadline_after
-from fgpga.kernels.construct import construct
-from fgpga.kernels.cost import total_cost
-from fgpga.kernels.graph import Layout, rebuild
-from fgpga.kernels.model import build_model
+from fgpga.kernels.graph.annealing import Proposals, anneal
+from fgpga.kernels.graph.partition import Board, rebuild
+from fgpga.kernels.machines import new_roster
 from fgpga.kernels.rng import new_stream
-from fgpga.kernels.schedule import Schedule, new_roster
-from fgpga.kernels.state import become, new_state
+from fgpga.kernels.schedule import Schedule
+from fgpga.kernels.sites import annealing as sites
+from fgpga.kernels.sites.trials import Mix
 from tests.solver import reference
 
 seeds = st.integers(0, 10**6)
-# Hot, with overload cheap, so that moves, swaps, chains, bundles and exchanges are all accepted.
-STIRRING = Schedule(300.0, 100.0, 100, math.inf, 0.1, 0.5, 1.0, 0.1)
+# Hot, with overload cheap, so that moves, swaps and exchanges are all accepted.
+STIRRING = Schedule(300.0, 100.0, 100, math.inf, 0.1, 0.5, 1.0)
 
 
 def plain_problem(seed, **size):
@@ -38,86 +37,79 @@ def plain_problem(seed, **size):
     return document
 
 
-def new_layout(graph, machines, where, tabled=False):
-    shape = (len(where), len(machines.zone)) if tabled else (0, 0)
+def as_graph(problem):
+    parcels = Parcels(problem)
+    return parcels._graph, parcels._machines
+
+
+def new_board(graph, machines, where, tabled=False):
+    table = np.empty((len(where), len(machines.zone)) if tabled else (0, 0))
     load, price = np.ones((2, *machines.capacity.shape))
-    return Layout(where, load, price, np.empty(shape), new_roster(len(machines.zone), len(where)))
-
-
-def scattered(model, seed):
-    state = new_state(model)
-    order = np.arange(len(model.owner), dtype=np.int32)
-    construct(model, state, new_stream(seed), order, np.full_like(order, -1))
-    return state
+    return Board(
+        graph,
+        machines,
+        where,
+        where.copy(),
+        load,
+        price,
+        table,
+        new_roster(len(load), len(where)),
+        0.1,
+    )
 
 
 @given(seeds, st.booleans())
 def test_graph_annealing_tracks_its_cost_and_keeps_the_best_feasible(seed, tabled):
-    document = plain_problem(seed, machines=6, components=14)
+    document, stream = plain_problem(seed, machines=6, components=14), new_stream(seed)
     problem = fgpga.parse_problem(document)
-    model = build_model(problem)
-    graph, machines, start = graph_of(model), machines_of(model), scattered(model, seed).genes
-    layout, best = new_layout(graph, machines, start.copy(), tabled), start.copy()
-    proposals = graph_annealing.Proposals(20, 20, exchanges=2.0)
+    start = Annealer(problem).construct(stream)
+    board = new_board(*as_graph(problem), start.copy(), tabled)
+    proposals, never = Proposals(20, 20, exchanges=2.0), deadline_after(None)
 
-    best_cost, cost = graph_annealing.anneal(
-        graph,
-        machines,
-        layout,
-        new_stream(seed),
-        STIRRING,
-        proposals,
-        best,
-        math.inf,
-        deadline_after(None),
-    )
+    best_cost, cost = anneal(board, stream, STIRRING, proposals, never)
 
-    assert (layout.where != start).any()
-    assert cost == pytest.approx(reference.cost(document, problem.placement_of(layout.where)))
+    assert (board.where != start).any()
+    assert cost == pytest.approx(reference.cost(document, problem.decode(board.where)[0]))
     if best_cost < math.inf:
-        assert reference.is_feasible(document, problem.placement_of(best))
-        assert best_cost == pytest.approx(reference.cost(document, problem.placement_of(best)))
+        assert reference.is_feasible(document, placement := problem.decode(board.best)[0])
+        assert best_cost == pytest.approx(reference.cost(document, placement))
 
 
 @given(seeds)
-def test_replica_annealing_tracks_its_cost_and_keeps_the_best_feasible(seed):
+def test_site_annealing_tracks_its_cost_and_keeps_the_best_feasible(seed):
     document = reference.random_problem(seed, machines=7, components=8, replicas=6)
     for component in document["components"]:
         component.pop("maxPerZone", None)  # a random zone cap can leave a replica no machine
-    problem = fgpga.parse_problem(document)
-    model = build_model(problem)
-    state = scattered(model, seed)
-    best = state.genes.copy()
-    market = new_market(model, np.arange(len(best), dtype=np.int32), current_genes(model))
-    costs = math.inf, total_cost(model, state)
+    problem, stream = fgpga.parse_problem(document), new_stream(seed)
+    annealer = Annealer(problem)
+    layout = annealer.lay_out(annealer.construct(stream))
+    market = annealer._market(stream, Mix(*[0.3] * len(Mix._fields)), 1.0, 1.0)
 
-    best_cost, cost = replica_annealing.anneal(
-        model, state, market, new_stream(seed), STIRRING, best, costs, deadline_after(None)
-    )
+    best_cost = sites.anneal(annealer.network, layout, market, STIRRING, deadline_after(None))
 
-    assert cost == pytest.approx(reference.cost(document, problem.placement_of(state.genes)))
+    last = problem.decode(layout.genes)[0]
+    assert layout.tally[0]["cost"] == pytest.approx(reference.cost(document, last))
+    assert layout.tally[0]["moves"] == reference.moves(document, last)
     if best_cost < math.inf:
-        assert reference.is_feasible(document, problem.placement_of(best))
-        assert best_cost == pytest.approx(reference.cost(document, problem.placement_of(best)))
+        assert reference.is_feasible(document, placement := problem.decode(market.best)[0])
+        assert best_cost == pytest.approx(reference.cost(document, placement))
 
 
 @given(seeds)
 def test_every_level_prices_a_placement_as_the_problem_does(seed):
-    model = build_model(fgpga.parse_problem(plain_problem(seed, components=60)))
-    graph, machines, random = graph_of(model), machines_of(model), np.random.default_rng(seed)
+    document, random = plain_problem(seed, components=60), np.random.default_rng(seed)
+    graph, machines = as_graph(problem := fgpga.parse_problem(document))
     group, limit = random.integers(2, size=60), graph.demand.sum(axis=0) / 5
     task = Task(random, new_stream(seed), 0, math.inf, deadline_after(None), 0)
     levels = coarsen(graph, group, limit, task)
 
     top = levels[-1].graph
     where = random.integers(len(machines.zone), size=len(top.demand), dtype=np.int32)
-    cost, _ = rebuild(top, machines, new_layout(top, machines, where))
+    cost, _ = rebuild(new_board(top, machines, where))
     cluster = np.arange(len(where))
     for level in reversed(levels):
         cluster = cluster[level.label]
-    state = new_state(model)
-    become(model, state, where[cluster])
-    assert cost == pytest.approx(total_cost(model, state))
+    assert cost == pytest.approx(reference.cost(document, problem.decode(where[cluster])[0]))
     assert (top.demand <= limit * (1 + 1e-9)).all()
     assert (group[levels[-1].witness][cluster] == group).all()
     assert (top.allowed_row[cluster] == graph.allowed_row).all()

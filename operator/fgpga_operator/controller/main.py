@@ -8,7 +8,7 @@ import os
 import sys
 from typing import Any
 
-from fgpga.algorithms.driver import load_kernels, load_routing_kernels
+from fgpga.algorithms.driver import load_kernels
 from fgpga_operator.api import names
 from fgpga_operator.controller.background import BackgroundTasks, attempt
 from fgpga_operator.controller.bursts import Bursts
@@ -142,7 +142,6 @@ class Operator:
         # Before anything slow: pods may have been waiting since the last operator died.
         self._tasks.every(lambda: _STALE_GATE_INTERVAL, self._placer.lift_stale_gates)
         await asyncio.to_thread(load_kernels, "tuned")
-        await asyncio.to_thread(load_routing_kernels)
         self._hinter.is_ready = True
         # Keeps Numba's many objects out of garbage collections, which hold up the webhook.
         gc.freeze()

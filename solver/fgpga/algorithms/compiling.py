@@ -1,39 +1,31 @@
-"""Shortens a machine's first run, in which the kernels are compiled.
+"""Loads kernels before a search's clock starts, and shortens a first run, which compiles them.
 
-Numba compiles on one core. So while this process compiles the small kernels, each large one is
-compiled by a process of its own, and comes back through the cache. If that fails, the only loss is
-time: a kernel that is not in the cache is compiled where it is first called.
+Numba compiles on one core. So while this process compiles for one rehearsal, another process does
+the rest, and its kernels come back through the cache. If that fails, the only loss is time.
 """
 
 import contextlib
 import gc
 import logging
 import os
+import pickle
 import subprocess
 import sys
-from collections.abc import Callable, Collection, Iterator
-from typing import Any
+import threading
+from collections.abc import Callable
+from typing import TypeAlias
 
-import numba
-import numpy as np
 from numba.core import event
 
-from fgpga.algorithms import samples
-from fgpga.algorithms.routed.annealer import Annealer
-from fgpga.algorithms.tuned.levels import graph_of, machines_of
-from fgpga.algorithms.tuned.replica_breeder import new_market
 from fgpga.cores import usable_cores
-from fgpga.kernels import cache, graph_annealing, homecoming, replica_annealing
-from fgpga.kernels.clock import deadline_after, now
-from fgpga.kernels.graph import Layout
-from fgpga.kernels.model import build_model
-from fgpga.kernels.proxy import annealing as proxy_annealing
-from fgpga.kernels.proxy.layout import new_layout
-from fgpga.kernels.proxy.trials import Mix
-from fgpga.kernels.rng import new_stream
-from fgpga.kernels.schedule import Schedule, new_roster
-from fgpga.kernels.state import new_state
-from fgpga.reduction import placement_alone
+from fgpga.generate import generate_paper_problem
+from fgpga.kernels import cache
+from fgpga.kernels.clock import now
+from fgpga.problem import Problem
+from fgpga.problem_file import parse_problem
+
+Rehearsal: TypeAlias = Callable[[Problem], None]
+"""Calls, on a tiny sample, the same kernels as some part of a real search."""
 
 _log = logging.getLogger(__name__)
 
@@ -41,114 +33,57 @@ _SECONDS_BETWEEN_NOTICES = 3.0
 # Numba makes millions of objects that last, and Python would look through them again and again.
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
-
-def large_kernels() -> dict[str, tuple[Any, tuple[Any, ...]]]:
-    """By name, each with the types of its arguments."""
-    problem = samples.routed()
-    assert problem.proxy
-    model = build_model(placement_alone(problem))
-    state, stream, deadline, genes = (
-        new_state(model),
-        new_stream(0),
-        deadline_after(None),
-        model.owner,
-    )
-    schedule, table = Schedule(1.0, 1.0, 1, 1.0, 1.0, 1.0, 1.0, 1.0), np.empty((0, 0))
-    graph = (
-        graph_of(model),
-        machines_of(model),
-        Layout(genes, table, table, table, new_roster(1, 1)),
-    )
-    proposals, market = graph_annealing.Proposals(0, 0, 0.0), new_market(model, genes, genes)
-    routed = Annealer(problem, problem.proxy, model)
-    network = routed.network, new_layout(routed.network), routed.new_market(1.0)
-    calls = {
-        "graph": (graph_annealing.anneal, *graph, stream, schedule, proposals, genes, 0.0),
-        "replicas": (
-            replica_annealing.anneal,
-            model,
-            state,
-            market,
-            stream,
-            schedule,
-            genes,
-            (0.0, 0.0),
-        ),
-        "homecoming": (homecoming.return_home, model, state, genes, genes, 0.0),
-        "proxy": (proxy_annealing.anneal, *network, stream, Mix(*[0.0] * 6), schedule),
-    }
-    return {
-        name: (kernel, tuple(map(numba.typeof, (*arguments, deadline))))
-        for name, (kernel, *arguments) in calls.items()
-    }
+_rehearsed: set[Rehearsal] = set()
+_lock = threading.RLock()
 
 
-@contextlib.contextmanager
-def sharing_the_work(large: Collection[str]) -> Iterator[Callable[[], None]]:
-    """Yields a function to call before one of the `large` kernels is. It waits for them."""
-    work = _Work(large)
-    try:
-        with event.install_listener("numba:compile", work):
-            yield work.wait_for_helpers
-    finally:
-        work.end()
+def load(*rehearsals: Rehearsal) -> None:
+    if not (due := [each for each in rehearsals if each not in _rehearsed]):
+        return
+    sample = parse_problem(generate_paper_problem(40, seed=1))
+    with _lock, event.install_listener("numba:compile", compiler := _Compiling(due)):
+        while due:
+            with compiler.cleanup:
+                (rehearsal := due.pop(0))(sample)
+                _rehearsed.add(rehearsal)
+                if compiler.helper:
+                    compiler.helper.wait()
 
 
-class _Work(event.Listener):  # type: ignore[misc]
-    def __init__(self, large: Collection[str]) -> None:
-        self._helpers: list[subprocess.Popen[bytes]] = []
-        self._usual_thresholds: tuple[int, ...] = ()
-        self._large, self._functions = large, 0
-        self._started: float | None = None
-        self._noticed = now()
+class _Compiling(event.Listener):  # type: ignore[misc]
+    """Does nothing while kernels come from the cache."""
+
+    has_said_why = False
+
+    def __init__(self, due: list[Rehearsal]) -> None:
+        self._due, self._started, self._noticed = due, now(), now()
+        self.cleanup = contextlib.ExitStack()
+        self.helper: subprocess.Popen[bytes] | None = None
 
     def on_start(self, _event: object) -> None:
-        if self._started is None:
-            self._started = self._noticed = now()
+        if not _Compiling.has_said_why:
+            _Compiling.has_said_why = True
             _log.info("compiling the solver for this machine; this happens once")
-            # If another thread has raised them, it is that thread which puts them back.
-            if gc.get_threshold()[0] < _OBJECTS_BETWEEN_COLLECTIONS:
-                self._usual_thresholds = gc.get_threshold()
-                gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-            if usable_cores() > 1 and sys.executable and cache.is_writable():
-                with contextlib.suppress(OSError):
-                    self._helpers.extend(map(_start_helper, self._large))
+        if gc.get_threshold()[0] < _OBJECTS_BETWEEN_COLLECTIONS:
+            self.cleanup.callback(gc.set_threshold, *gc.get_threshold())
+            gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        if self._due and not self.helper and usable_cores() > 1 and cache.is_writable():
+            with contextlib.suppress(OSError, TypeError):  # an embedded Python has no executable
+                self.helper = self.cleanup.enter_context(_start_helper(self._due))
+                self.cleanup.callback(self.helper.kill)
 
     def on_end(self, _event: object) -> None:
-        self._functions += 1
-        self._show_progress(f"{self._functions} functions done")
-
-    def wait_for_helpers(self) -> None:
-        self._large = ()
-        while busy := [helper for helper in self._helpers if helper.poll() is None]:
-            self._show_progress(f"{self._functions} functions done, {len(busy)} large to come")
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                busy[0].wait(0.5)
-
-    def end(self) -> None:
-        if self._usual_thresholds:
-            gc.set_threshold(*self._usual_thresholds)
-        for helper in self._helpers:
-            helper.kill()
-            helper.wait()
-
-    def _show_progress(self, state: str) -> None:
-        if self._started is not None and now() - self._noticed >= _SECONDS_BETWEEN_NOTICES:
+        if now() - self._noticed >= _SECONDS_BETWEEN_NOTICES:
             self._noticed = now()
-            _log.info("compiling for %.0f s: %s", now() - self._started, state)
+            _log.info("compiling for %.0f s", now() - self._started)
 
 
-def _start_helper(kernel: str) -> subprocess.Popen[bytes]:
-    return subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__, kernel],
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-    )
+def _start_helper(rehearsals: list[Rehearsal]) -> subprocess.Popen[bytes]:
+    command = sys.executable, "-P", "-m", __name__, pickle.dumps(rehearsals).hex()
+    environment, null = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}, subprocess.DEVNULL
+    return subprocess.Popen(command, env=environment, stdin=null, stdout=null, stderr=null)
 
 
 if __name__ == "__main__":
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    dispatcher, signature = large_kernels()[sys.argv[1]]
-    dispatcher.compile(signature)
+    for each in pickle.loads(bytes.fromhex(sys.argv[1])):
+        load(each)

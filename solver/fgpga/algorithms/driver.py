@@ -1,193 +1,108 @@
 """One solve from start to end: compile, find a first feasible placement, search."""
 
-import functools
 import threading
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
-from typing import NamedTuple
+from dataclasses import replace
 
-from fgpga.algorithms import annealing, paper, samples
-from fgpga.algorithms.compiling import sharing_the_work
-from fgpga.algorithms.routed import search as routed
-from fgpga.algorithms.routed.annealer import Annealer, Individual
-from fgpga.algorithms.routed.hinted import HintedSearch
+import numpy as np
+
+from fgpga.algorithms import annealing, compiling, paper
+from fgpga.algorithms.annealer import rehearse_annealing
+from fgpga.algorithms.hinted import HintedSearch
 from fgpga.algorithms.run import Run
+from fgpga.algorithms.starts import REPAIRING, Packer, offer_first, with_sweeps
 from fgpga.algorithms.tuned import operators as tuned
 from fgpga.algorithms.tuned import parcels
-from fgpga.algorithms.tuned.effort import DEFAULT_SECONDS
-from fgpga.algorithms.tuned.graph_breeder import GraphBreeder
-from fgpga.algorithms.worker import Worker, current_genes
-from fgpga.cores import usable_cores
-from fgpga.diagnose import explain_failure
-from fgpga.kernels.clock import deadline_after, now
-from fgpga.kernels.construct import repair
-from fgpga.kernels.model import Model, build_model
-from fgpga.kernels.proxy.zones import fill_zones
-from fgpga.kernels.state import become
-from fgpga.parameters import PaperParameters
-from fgpga.problem import HINTS, Problem
-from fgpga.reduction import placement_alone, routing_matters
+from fgpga.problem import HINTS, Ints, Problem
+from fgpga.reduction import routing_matters, without_routing
 from fgpga.tables import Caller, table
 
-_START_ATTEMPTS = 30
 _POLL_SECONDS = 0.05
+_ROUTING_SWEEPS = 100
+_ROUTING_ONLY = REPAIRING._replace(mix=REPAIRING.mix._replace(reroute=1.0))
 
 
-class Request(NamedTuple):
-    algorithm: str
-    time_limit: float | None = None
-    generations: int | None = None
-    seed: int = 0
-    threads: int | None = None
-    parameters: PaperParameters | None = None
-    work: float | None = None
-
-
-def drive(
-    problem: Problem,
-    request: Request,
-    on_improvement: Callable[[float, float], None] | None,
-    stop: threading.Event | None,
-) -> tuple[Run, float, bool]:
-    """Returns the finished run, its seconds and whether it was interrupted."""
-    limits = request.time_limit, request.generations, request.work
-    if request.algorithm == "tuned" and limits == (None, None, None):
-        request = request._replace(time_limit=DEFAULT_SECONDS)
-    run = _new_run(problem, request)
+def drive(run: Run, stop: threading.Event | None) -> bool:
+    """Returns whether the run was interrupted."""
     with run.paused():
-        _load(_rehearsals_for(problem, run.model, request.algorithm))
-    run.on_improvement = on_improvement
-    worker = Worker(run)
+        compiling.load(*_rehearsals(run.problem, run.algorithm))
     interrupted = False
     # Python sees a signal only between kernels, so the search runs beside the waiting thread.
     with ThreadPoolExecutor(1, "fgpga-search") as pool:
-        search = pool.submit(_search, problem, worker, request)
+        search = pool.submit(_search, run)
         try:
             while not interrupted and not wait([search], _POLL_SECONDS).done:
                 interrupted = stop is not None and stop.is_set()
         except KeyboardInterrupt:
             interrupted = True
-        run.deadline[0] = 0.0
+        run.deadline[0] = -np.inf
         search.result()
-    return run, now() - run.started, interrupted
+    return interrupted
 
 
-class _Rehearsal(NamedTuple):
-    """A tiny solve that calls the same kernels as a real one, so that those are compiled."""
-
-    algorithm: str = "tuned"
-    replicas: int = 1
-    running: bool = False
-    routed: bool = False
-
-    @property
-    def large_kernels(self) -> list[str]:
-        if self.routed:
-            return ["proxy"]
-        if self.algorithm != "tuned":
-            return []
-        return ["graph" if self.replicas == 1 else "replicas"] + ["homecoming"] * self.running
-
-
-_TABLES = _Rehearsal("tables")
-
-
-def load_kernels(algorithm: str) -> None:
-    """All that the algorithm may need under the equal-share rule."""
-    _load(tuple(_Rehearsal(algorithm, replicas, running=True) for replicas in (1, 2)))
-
-
-def load_routing_kernels() -> None:
-    _load((_Rehearsal(routed=True), _Rehearsal(), _TABLES))
-
-
-def _rehearsals_for(problem: Problem, model: Model, algorithm: str) -> tuple[_Rehearsal, ...]:
-    routing = (_Rehearsal(routed=True),) * routing_matters(problem)
-    tables = (_TABLES,) * bool(problem.proxy and problem.proxy.choices[:, HINTS].any())
-    if algorithm != "tuned":
-        return *routing, *tables, _Rehearsal(algorithm, 2)
-    coarsening = (_Rehearsal(),) * parcels.is_worthwhile(model)
-    replicas = 1 if GraphBreeder.suits(model) else 2
-    return (routing or (_Rehearsal(algorithm, replicas, model.running > 0),)) + coarsening + tables
-
-
-_rehearsed: set[_Rehearsal] = set()
-
-
-def _load(rehearsals: tuple[_Rehearsal, ...]) -> None:
-    if not (due := [each for each in dict.fromkeys(rehearsals) if each not in _rehearsed]):
-        return
-    with sharing_the_work({name for each in due for name in each.large_kernels}) as wait_for_large:
-        solves = []
-        for algorithm, replicas, running, is_routed in due:
-            if algorithm == _TABLES.algorithm:
-                table([("a", "a"), ("b", "b")], [Caller("a", "a", 1.0)], 1.0)
-                continue
-            problem = samples.routed() if is_routed else samples.plain(replicas, running)
-            request = Request(algorithm, generations=int(algorithm != "tuned"), threads=1)
-            worker = Worker(_new_run(problem, request))
-            _call_small_kernels(problem, worker)
-            solves.append((problem, worker, request))
-        wait_for_large()
-        for solve in solves:
-            _search(*solve)
-    _rehearsed.update(due)
-
-
-def _call_small_kernels(problem: Problem, worker: Worker) -> None:
-    worker.start_at_random()
-    become(worker.model, worker.state, worker.state.genes.copy())
-    if problem.proxy:
-        fill_zones(worker.model, worker.state, worker.stream, worker.order, worker.state.genes)
-        start = Individual(worker.state.genes, problem.proxy.routing)
-        Annealer(problem, problem.proxy, worker.model).lay_out(start)
+def _search(run: Run) -> None:
+    packer = Packer(run)
+    if run.problem.choices[:, HINTS].any():
+        HintedSearch(run, packer.annealer).search(packer.first(), _improve)
     else:
-        repair(worker.model, worker.state, worker.stream, 0, worker.run.deadline)
-        worker.offer_state()
+        _improve(run, packer.first())
 
 
-def _new_run(problem: Problem, request: Request) -> Run:
-    started, deadline = now(), deadline_after(request.time_limit)
-    model = build_model(placement_alone(problem))
-    threads = request.threads or usable_cores()
-    limits = request.generations, request.time_limit, started, deadline
-    return Run(model, request.seed, threads, *limits, work=request.work)
+def _improve(run: Run, machines: Ints, most: int = 1) -> list[Ints]:
+    """From machines that fit. Returns the best genes, and up to `most` in all."""
+    offer_first(run, machines)
+    if run.algorithm == "tuned":
+        return tuned.search(run, most)
+    if not run.annealer.network.is_proxy:
+        (paper if run.algorithm == "paper" else annealing).search(run)
+        return [run.best]
+    # These place as if calls were spread evenly, and the routing is chosen for that placement.
+    annealer, task = run.annealer, with_sweeps(run.task(0, 2), run.annealer, _ROUTING_SWEEPS)
+    machines, routing = run.problem.split(run.best)
+    run.offer(annealer.improve(task, run.best, _ROUTING_ONLY))
+    placer = replace(run, problem=without_routing(run.problem), on_improvement=None)
+    placed = annealer.construct(task.stream, routing, to=_improve(placer, machines)[0])
+    run.generation, deadline = placer.generation, run.last_deadline()
+    task = replace(task, finish_by=float(deadline[0]), deadline=deadline)
+    run.offer(annealer.improve(task, placed, _ROUTING_ONLY))
+    run.offer(annealer.tidy(run.best, task.stream, deadline))
+    return [run.best]
 
 
-def _search(problem: Problem, worker: Worker, request: Request) -> None:
-    run = worker.run
-    attempts, found = 1, worker.start_near(current_genes(run.model))
-    while not found:
-        if run.is_over() or (attempts >= _START_ATTEMPTS and run.time_limit is None):
-            raise explain_failure(placement_alone(problem), worker.state.genes)
-        attempts, found = attempts + 1, worker.start_at_random()
-    if problem.proxy and problem.proxy.choices[:, HINTS].any():
-        HintedSearch(problem, problem.proxy, worker).search(functools.partial(_improve, request))
-    else:
-        _improve(request, problem, worker)
+def load_kernels(*algorithms: str) -> None:
+    """All that these may need, so that no solve waits for it."""
+    wanted = (_REHEARSALS[algorithm] for algorithm in algorithms)
+    compiling.load(rehearse_annealing, *wanted, _rehearse_pricing, _rehearse_tables)
 
 
-def _improve(request: Request, problem: Problem, worker: Worker) -> None:
-    place = functools.partial(_place, request)
-    if not problem.proxy:
-        place(worker)
-    elif not routing_matters(problem):
-        routed.place_only(problem, problem.proxy, worker, place)
-    elif request.algorithm == "tuned":
-        routed.search(problem, problem.proxy, worker)
-    else:
-        routed.place_then_route(problem, problem.proxy, worker, place)
+def _rehearsals(problem: Problem, algorithm: str) -> list[compiling.Rehearsal]:
+    """Of the kernels that the solve will call, the slowest to compile first."""
+    is_tuned, is_plain = algorithm == "tuned", parcels.are_exact(problem)
+    anneals = routing_matters(problem) or (is_tuned and (len(problem.current) or not is_plain))
+    has_own_kernels = not is_tuned or is_plain or parcels.are_worthwhile(problem)
+    needed = {rehearse_annealing: anneals, _REHEARSALS[algorithm]: has_own_kernels}
+    needed |= {_rehearse_pricing: True, _rehearse_tables: bool(problem.choices[:, HINTS].any())}
+    return [rehearsal for rehearsal, is_needed in needed.items() if is_needed]
 
 
-def _place(request: Request, worker: Worker) -> None:
-    """Search under the equal-share rule, from the worker's feasible state."""
-    run = worker.run
-    worker.offer_state()
-    if run.is_over() or run.is_unbeatable:
-        return
-    if request.algorithm == "tuned":
-        tuned.search(worker)
-    elif request.algorithm == "annealing":
-        annealing.search(worker)
-    else:
-        paper.search(worker, request.parameters or PaperParameters())
+def _rehearse_pricing(sample: Problem) -> None:
+    Packer(Run(sample)).first()
+
+
+def _rehearse_tables(_sample: Problem) -> None:
+    table([("a", "a"), ("b", "b")], [Caller("a", "a", 1.0)], 1.0)
+
+
+def _rehearse_graphs(sample: Problem) -> None:
+    parcels.Parcels(sample).place(Run(sample).task(0))
+
+
+def _rehearse_paper(sample: Problem) -> None:
+    _search(Run(sample, "paper", generations=1))
+
+
+def _rehearse_baseline(sample: Problem) -> None:
+    _search(Run(sample, "annealing", generations=1))
+
+
+_REHEARSALS = {"tuned": _rehearse_graphs, "paper": _rehearse_paper, "annealing": _rehearse_baseline}

@@ -24,15 +24,15 @@ class Operators(Protocol):
         """Select, recombine and mutate. The population comes sorted, fittest first."""
 
 
-def evolve(run: Run, operators: Operators, parameters: PaperParameters, generations: float) -> None:
-    """Improve on the run's first feasible placement until a limit is reached."""
-    size = parameters.population_size
-    rank = np.arange(size)
+def evolve(run: Run, operators: Operators, parameters: PaperParameters, usual: float) -> Population:
+    """Improve on the run's best until a limit is reached, or else the `usual` generations."""
+    generations = usual if run.generations is None else run.generations
+    rank = np.arange(size := parameters.population_size)
     population = Population(np.tile(run.best, (size, 1)), np.full(size, run.best_cost))
     operators.renew(population, rank >= 0)
     population = _with_elite(run, population)
     stalled, cost_to_beat = 0, run.best_cost
-    while run.generation < generations and not (run.is_over() or run.is_unbeatable):
+    while run.generation < generations and not run.is_over():
         run.generation += 1
         population = _with_elite(run, operators.breed(_sorted(population)))
 
@@ -46,6 +46,7 @@ def evolve(run: Run, operators: Operators, parameters: PaperParameters, generati
         elif stalled >= parameters.restart_interval:
             operators.renew(population, rank >= size / 2)
             stalled, cost_to_beat = 0, run.best_cost
+    return population
 
 
 def equal_share(genes: Ints, others: Ints) -> Floats:

@@ -8,18 +8,9 @@ import hashlib
 from typing import Any, TypeVar
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import (
-    NativeValue,
-    infer_getattr,
-    lower_getattr_generic,
-    models,
-    register_model,
-    typeof_impl,
-    unbox,
-)
 
 Class = TypeVar("Class", bound=type)
 
@@ -35,27 +26,28 @@ def by_address(named_tuple: Class) -> Class:
     """Kernels can read its fields, but cannot make or return one."""
 
     def find_type(value: Any, context: Any) -> _Address:
-        return _Address(types.NamedTuple([typeof_impl(v, context) for v in value], named_tuple))
+        fields = [extending.typeof_impl(field, context) for field in value]
+        return _Address(types.NamedTuple(fields, named_tuple))
 
-    typeof_impl.register(named_tuple, find_type)
+    extending.typeof_impl.register(named_tuple, find_type)
     return named_tuple
 
 
-@register_model(_Address)
-class _Model(models.PrimitiveModel):  # type: ignore[misc]
+@extending.register_model(_Address)
+class _Model(extending.models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: _Address) -> None:
         super().__init__(manager, kind, cgutils.voidptr_t)
 
 
-@unbox(_Address)  # type: ignore[untyped-decorator]
+@extending.unbox(_Address)  # type: ignore[untyped-decorator]
 def _unbox(kind: _Address, value: Any, call: Any) -> Any:
     native = call.unbox(kind.of, value)
     address = cgutils.alloca_once_value(call.builder, native.value)
     address = call.builder.bitcast(address, cgutils.voidptr_t)
-    return NativeValue(address, native.is_error, native.cleanup)
+    return extending.NativeValue(address, native.is_error, native.cleanup)
 
 
-@infer_getattr
+@extending.infer_getattr
 class _Fields(AttributeTemplate):  # type: ignore[misc]
     key = _Address
 
@@ -63,7 +55,7 @@ class _Fields(AttributeTemplate):  # type: ignore[misc]
         return dict(zip(kind.of.fields, kind.of.types, strict=True)).get(name)
 
 
-@lower_getattr_generic(_Address)  # type: ignore[untyped-decorator]
+@extending.lower_getattr_generic(_Address)  # type: ignore[untyped-decorator]
 def _read(context: Any, builder: Any, kind: _Address, address: Any, name: str) -> Any:
     whole, nth = context.get_value_type(kind.of), kind.of.fields.index(name)
     offset = whole.get_element_offset(context.target_data, nth)

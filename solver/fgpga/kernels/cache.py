@@ -5,7 +5,6 @@ import functools
 import hashlib
 import os
 import re
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -64,10 +63,4 @@ def enable_caching(dispatcher: Any) -> None:
     finally:
         numba.config.CACHE_LOCATOR_CLASSES = previous
     # A cache that cannot be read or written only costs a compilation.
-    dispatcher._cache._guard_against_spurious_io_errors = _ignoring_file_errors
-
-
-@contextlib.contextmanager
-def _ignoring_file_errors() -> Iterator[None]:
-    with contextlib.suppress(OSError):
-        yield
+    dispatcher._cache._guard_against_spurious_io_errors = lambda: contextlib.suppress(OSError)

@@ -32,10 +32,9 @@ def kernel_now(_typing_context: Any) -> Any:
         signature = ir.FunctionType(ir.IntType(32), [ir.IntType(32), timespec.type])
         function = cgutils.get_or_insert_function(builder.module, signature, "clock_gettime")
         builder.call(function, [ir.IntType(32)(time.CLOCK_MONOTONIC), timespec])
-        seconds, nanoseconds = (
-            builder.sitofp(builder.extract_value(builder.load(timespec), k), real) for k in (0, 1)
-        )
-        return builder.fadd(seconds, builder.fmul(nanoseconds, real(1e-9)))
+        read = builder.load(timespec)
+        seconds, nanos = (builder.sitofp(builder.extract_value(read, k), real) for k in (0, 1))
+        return builder.fadd(seconds, builder.fmul(nanos, real(1e-9)))
 
     return types.float64(), generate
 

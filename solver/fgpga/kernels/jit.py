@@ -11,6 +11,7 @@ from numba.core.compiler import Compiler
 from numpy.typing import NDArray
 
 from fgpga.kernels.cache import enable_caching
+from fgpga.problem import Ints
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Records: TypeAlias = NDArray[np.void]
@@ -23,6 +24,14 @@ def record_type(whole: str, real: str = "") -> np.dtype[np.void]:
     """From the names of its int32 fields and of its float64 fields."""
     fields = [(name, "f8") for name in real.split()] + [(name, "i4") for name in whole.split()]
     return np.dtype(fields, align=True)
+
+
+def records(kind: np.dtype[np.void], **columns: NDArray[Any]) -> Records:
+    """The fields that are not given are 0."""
+    table = np.zeros(len(next(iter(columns.values()))), kind)
+    for name, column in columns.items():
+        table[name] = column
+    return table
 
 
 class _HelperLibrary(JITCodeLibrary):  # type: ignore[misc]
@@ -52,10 +61,8 @@ def _compile(function: Function, **options: object) -> Function:
 
     # Numba would compile a callee again for each mix of int32, int64 and literal arguments.
     def resolve_widened(arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
-        widened = (
-            numba.int64 if isinstance(kind, numba.types.Integer) else numba.types.unliteral(kind)
-            for kind in arguments
-        )
+        kinds = map(numba.types.unliteral, arguments)
+        widened = (numba.int64 if isinstance(k, numba.types.Integer) else k for k in kinds)
         return resolve(tuple(widened), keywords)
 
     dispatcher.get_call_template = resolve_widened
@@ -69,16 +76,21 @@ def kernel(function: Function) -> Function:
     return dispatcher
 
 
-def helper(function: Function) -> Function:
+def helper(function: Function, **options: object) -> Function:
     """Compile a function that only other kernels may call."""
-    return _compile(function, no_cpython_wrapper=True, pipeline_class=_HelperCompiler)
+    return _compile(function, no_cpython_wrapper=True, pipeline_class=_HelperCompiler, **options)
 
 
 def inline(function: Function) -> Function:
     """A small helper for inner loops. Each use is compiled anew, which slows a first run."""
-    return _compile(
-        function, no_cpython_wrapper=True, pipeline_class=_HelperCompiler, forceinline=True
-    )
+    return helper(function, forceinline=True)
+
+
+@inline
+def copy(source: Ints, target: Ints) -> None:
+    # Slice assignment would need Numba's runtime.
+    for index in range(len(source)):
+        target[index] = source[index]
 
 
 @inline

@@ -1,17 +1,23 @@
 """The paper's selection, crossover and mutations (its sections 4.3 and 4.4)."""
 
 import math
+from typing import TypeAlias
 
 from fgpga.kernels.clock import expired
-from fgpga.kernels.delta import move, move_delta
-from fgpga.kernels.jit import helper, inline, kernel
-from fgpga.kernels.model import Model
+from fgpga.kernels.jit import copy, helper, inline, kernel
+from fgpga.kernels.machines import link_between
 from fgpga.kernels.rng import Stream, below, uniform
-from fgpga.kernels.state import State, become, copy_genes, feasible, may_move
-from fgpga.problem import Floats, Ints
+from fgpga.kernels.sites.genes import may_move, move, price_move
+from fgpga.kernels.sites.layout import Layout, is_feasible, sites_of
+from fgpga.kernels.sites.network import Network
+from fgpga.problem import ANY, Floats, Ints
 
-_PARENT_DRAWS = 10
-_GENES_PER_CLOCK_READING = 16
+_PARENT_DRAWS, _GENES_PER_CLOCK_READING = 10, 16
+
+Pair: TypeAlias = tuple[Ints, Floats]
+"""Two parents, and room for the costs of their children."""
+Brood: TypeAlias = tuple[tuple[Ints, Floats, Ints, Floats], tuple[int, float, bool]]
+"""The genes and costs of one generation, fittest first, and of the next; and the settings."""
 
 
 @kernel
@@ -25,154 +31,111 @@ def tournament(costs: Floats, stream: Stream, size: int) -> int:
 
 
 @helper
-def _price_children(
-    model: Model, state: State, cost: float, tail: Ints, prices: Floats, deadline: Floats
-) -> None:
-    """Turn the state into `tail` from its last gene to its first.
+def _take(network: Network, layout: Layout, genes: Ints, prices: Floats, deadline: Floats) -> None:
+    """Take these genes, from the last to the first.
 
-    On the way it is each one-point child in turn, so one pass prices them all:
+    On the way the layout is each one-point child in turn, so one pass prices them all:
     prices[cut] is the cost of the child cut there, or infinity if that is infeasible.
     """
-    price = cost
-    for cut in range(len(tail) - 1, -1, -1):
-        if state.genes[cut] != tail[cut]:
+    for cut in range(len(genes) - 1, -1, -1):
+        if layout.genes[cut] != genes[cut]:
             if cut % _GENES_PER_CLOCK_READING == 0 and expired(deadline):
                 return
-            cost += move(model, state, cut, tail[cut])
-            price = cost if feasible(model, state) else math.inf
-        prices[cut] = price
+            move(network, layout, cut, genes[cut])
+        prices[cut] = layout.tally[0].cost if is_feasible(network, layout) else math.inf
 
 
 @kernel
 def crossover(
-    model: Model,
-    state: State,
-    stream: Stream,
-    parents: tuple[Ints, Ints],
-    costs: tuple[float, float],
-    prices: Floats,
-    deadline: Floats,
-) -> float:
-    """Algorithm 3: leave the state as the fitter feasible child of a random cut.
-
-    Returns its cost, or infinity if no cut has a feasible child.
-    """
-    become(model, state, parents[0])
-    for head in range(2):
-        _price_children(model, state, costs[head], parents[1 - head], prices[head], deadline)
-    if expired(deadline):
-        return math.inf
-    usable = 0
-    for cut in range(1, len(state.genes)):
+    network: Network, layout: Layout, stream: Stream, pair: Pair, deadline: Floats
+) -> bool:
+    """Algorithm 3: become the fitter feasible child of a random cut, or else the first parent."""
+    (parents, prices), usable = pair, 0
+    for step in range(3):
+        _take(network, layout, parents[step % 2], prices[1 - step % 2], deadline)
+    for cut in range(1, len(layout.genes)):
         usable += min(prices[0, cut], prices[1, cut]) < math.inf
-    if usable == 0:
-        return math.inf
+    if usable == 0 or expired(deadline):
+        return False
     skip, cut = below(stream, usable), 0
     while skip >= 0:
         cut += 1
         skip -= min(prices[0, cut], prices[1, cut]) < math.inf
-    head = 0 if prices[0, cut] <= prices[1, cut] else 1
-    become(model, state, parents[head][:cut])
-    for gene in range(cut, len(state.genes)):
-        if state.genes[gene] != parents[1 - head][gene]:
-            move(model, state, gene, parents[1 - head][gene])
-    return prices[head, cut]
+    from_second = range(cut, len(layout.genes)) if prices[0, cut] <= prices[1, cut] else range(cut)
+    for gene in from_second:
+        move(network, layout, gene, parents[1, gene])
+    return True
 
 
 @inline
-def _price_machines(model: Model, state: State, gene: int, prices: Floats) -> None:
+def _price_machines(network: Network, layout: Layout, gene: int, prices: Floats) -> None:
     """prices[machine]: the cost with the gene there, give or take a constant."""
-    component = model.owner[gene]
-    first, last = model.first_edge[component], model.first_edge[component + 1]
-    plain = model.link.shape[0] > 0 and model.row[component] < 0
-    for edge in range(first, last):
-        plain &= model.row[model.peer[edge]] < 0
-    if plain:
-        for machine in range(len(prices)):
-            prices[machine] = model.machine_cost[model.machine_cost_row[component], machine]
-        for edge in range(first, last):
-            links = model.link[state.genes[model.first_gene[model.peer[edge]]]]
-            weight = model.weight[edge]
+    member = network.members[network.owner[gene]]
+    is_linear = not member.recomputes
+    for machine in range(len(prices)):
+        prices[machine] = network.machine_cost[member.cost_row, machine]
+    for edge in range(member.first_peer, member.end_peer):
+        peer = network.peers[edge]
+        is_linear &= peer.routing == ANY
+        for slot in sites_of(network, layout, peer.component):
+            there = layout.sites[slot].machine
+            pull = peer.weight * layout.sites[slot].replicas / (peer.replicas * member.replicas)
             for machine in range(len(prices)):
-                prices[machine] += weight * links[machine]
-    else:
-        for machine in range(len(prices)):
-            movable = machine != state.genes[gene] and may_move(model, state, gene, machine)
-            prices[machine] = move_delta(model, state, gene, machine) if movable else 0.0
+                prices[machine] += pull * link_between(network.machines, there, machine)
+    for machine in range(0 if is_linear else len(prices)):
+        movable = may_move(network, layout, gene, machine)
+        prices[machine] = price_move(network, layout, gene, machine) if movable else 0.0
 
 
 @kernel
-def mutate_greedily(
-    model: Model, state: State, first: int, last: int, prices: Floats, deadline: Floats
-) -> float:
-    """Algorithm 2: give each gene in turn its cheapest feasible machine. Returns the change."""
-    change = 0.0
-    for gene in range(first, last):
+def mutate_greedily(network: Network, layout: Layout, lo: int, hi: int, deadline: Floats) -> None:
+    """Algorithm 2: give each gene in turn its cheapest feasible machine."""
+    prices = layout.calls_on  # otherwise unused, as nothing is routed
+    for gene in range(lo, hi):
         if gene % _GENES_PER_CLOCK_READING == 0 and expired(deadline):
             break
-        _price_machines(model, state, gene, prices)
-        best = state.genes[gene]
-        lowest = prices[best]
+        _price_machines(network, layout, gene, prices)
+        best = layout.genes[gene]
         for machine in range(len(prices)):
-            if prices[machine] < lowest and may_move(model, state, gene, machine):
-                best, lowest = machine, prices[machine]
-        if best != state.genes[gene]:
-            change += move(model, state, gene, best)
-    return change
+            if prices[machine] < prices[best] and may_move(network, layout, gene, machine):
+                best = machine
+        move(network, layout, gene, best)
 
 
 @kernel
-def mutate_randomly(model: Model, state: State, stream: Stream, deadline: Floats) -> float:
-    """Move one random gene to a random machine that can take it. Returns the change in cost."""
-    machines = len(model.zone)
-    for _ in range(len(state.genes)):
-        gene, start = below(stream, len(state.genes)), below(stream, machines)
+def mutate_randomly(network: Network, layout: Layout, stream: Stream, deadline: Floats) -> None:
+    """Move one random gene to a random machine that can take it."""
+    machines = len(layout.used)
+    for _ in range(len(layout.genes)):
+        gene, start = below(stream, len(layout.genes)), below(stream, machines)
         for step in range(machines):
-            machine = (start + step) % machines
-            if machine != state.genes[gene] and may_move(model, state, gene, machine):
-                return move(model, state, gene, machine)
+            if may_move(network, layout, gene, (start + step) % machines):
+                move(network, layout, gene, (start + step) % machines)
+                return
         if expired(deadline):
-            break
-    return 0.0
+            return
 
 
 @kernel
 def breed(
-    model: Model,
-    state: State,
-    stream: Stream,
-    population: tuple[Ints, Floats],
-    offspring: tuple[Ints, Floats],
-    settings: tuple[int, float, bool],
-    prices: tuple[Floats, Floats],
-    deadline: Floats,
-) -> int:
-    """Fill `offspring`: the mutated elite (population[0]), then mutated children.
-
-    Returns how many it made before the deadline.
-    """
-    genes, costs = population
-    tournament_size, greedy_rate, sweeps_all = settings
-    for child in range(len(offspring[1])):
-        if expired(deadline):
-            return child
-        cost, first = math.inf, 0
+    network: Network, layout: Layout, stream: Stream, brood: Brood, pair: Pair, deadline: Floats
+) -> None:
+    """Write the mutated elite, then mutated children for as long as the deadline allows."""
+    (genes, costs, next_genes, next_costs), (tournament_size, greedy_rate, sweeps_all) = brood
+    _take(network, layout, genes[0], pair[1][0], deadline)
+    for child in range(len(costs)):
         for _ in range(_PARENT_DRAWS if child else 0):
-            first = tournament(costs, stream, tournament_size)
-            second = tournament(costs, stream, tournament_size)
-            parents, parent_costs = (genes[first], genes[second]), (costs[first], costs[second])
-            cost = crossover(model, state, stream, parents, parent_costs, prices[0], deadline)
-            if cost < math.inf:
+            for nth in range(2):
+                copy(genes[tournament(costs, stream, tournament_size)], pair[0][nth])
+            if crossover(network, layout, stream, pair, deadline):
                 break
-        if cost == math.inf:
-            become(model, state, genes[first])
-            cost = costs[first]
+        if expired(deadline):
+            return
         if uniform(stream) < greedy_rate:
-            start = 0 if sweeps_all else below(stream, len(state.genes))
-            end = len(state.genes) if sweeps_all else start + 1
-            cost += mutate_greedily(model, state, start, end, prices[1], deadline)
+            start = 0 if sweeps_all else below(stream, len(layout.genes))
+            end = len(layout.genes) if sweeps_all else start + 1
+            mutate_greedily(network, layout, start, end, deadline)
         else:
-            cost += mutate_randomly(model, state, stream, deadline)
-        copy_genes(state.genes, offspring[0][child])
-        offspring[1][child] = cost
-    return len(offspring[1])
+            mutate_randomly(network, layout, stream, deadline)
+        copy(layout.genes, next_genes[child])
+        next_costs[child] = layout.tally[0].cost

@@ -1,21 +1,14 @@
-"""What the tuned search's annealers share: cooling, prices on overload, and rosters."""
+"""What the tuned search's annealers share: cooling, and prices on overload."""
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from fgpga.kernels.by_address import by_address
 from fgpga.kernels.clock import kernel_now
 from fgpga.kernels.jit import inline
-from fgpga.problem import Floats, Ints
+from fgpga.problem import Floats
 
 FORBIDDEN = 1e150
 """A price on overload that no gain can pay."""
-
-_QUANTILES = 1024
-EXPONENTIAL = -np.log((np.arange(_QUANTILES) + 0.5) / _QUANTILES)
-"""Look up ten random bits here for the rise, in temperatures, that a step may accept."""
 
 
 class Schedule(NamedTuple):
@@ -24,55 +17,11 @@ class Schedule(NamedTuple):
     sweeps: int
     finish_by: float
     """If the sweeps would not be done by then, cooling speeds up."""
-    price_step: float
+    price_step: float = 0.0
     """How fast prices follow overload, per sweep. At 0 they stay."""
-    relief: float
+    relief: float = 0.0
     """How fast a price falls while its machine fits, as a share of `price_step`."""
-    least_price: float
-    stiffness: float
-    """Overload e costs price * e * (1 + stiffness * e). Were it linear, everything could gain by
-    piling onto whichever machine is cheapest."""
-
-
-@by_address
-class Roster(NamedTuple):
-    """Each machine's tenants in a ring, which yields swap partners in constant time."""
-
-    cursor: Ints  # [machine] -> a tenant, or -1
-    following: Ints
-    preceding: Ints
-
-
-def new_roster(machines: int, tenants: int) -> Roster:
-    return Roster(*(np.full(size, -1, dtype=np.int32) for size in (machines, tenants, tenants)))
-
-
-@inline
-def enrol(roster: Roster, tenant: int, machine: int) -> None:
-    first = roster.cursor[machine]
-    if first < 0:
-        roster.cursor[machine] = roster.following[tenant] = roster.preceding[tenant] = tenant
-    else:
-        last = roster.preceding[first]
-        roster.following[last] = roster.preceding[first] = tenant
-        roster.preceding[tenant], roster.following[tenant] = last, first
-
-
-@inline
-def withdraw(roster: Roster, tenant: int, machine: int) -> None:
-    before, after = roster.preceding[tenant], roster.following[tenant]
-    roster.following[before], roster.preceding[after] = after, before
-    if roster.cursor[machine] == tenant:
-        roster.cursor[machine] = -1 if after == tenant else after
-
-
-@inline
-def next_tenant(roster: Roster, machine: int) -> int:
-    """-1 if the machine is empty."""
-    tenant = roster.cursor[machine]
-    if tenant >= 0:
-        roster.cursor[machine] = roster.following[tenant]
-    return tenant
+    least_price: float = 0.0
 
 
 @inline
@@ -86,25 +35,26 @@ def progress(schedule: Schedule, work_done: float, started: float, deadline: Flo
 
 
 @inline
-def temperature(schedule: Schedule, done: float) -> float:
+def heat_at(schedule: Schedule, done: float) -> float:
     return schedule.hot * math.exp(done * math.log(schedule.cold / schedule.hot))
 
 
 @inline
-def follow_overload(schedule: Schedule, load: Floats, capacity: Floats, price: Floats) -> bool:
-    """Raise the price of what is overloaded and lower the others. Returns whether all fits."""
-    up, down = 1 + schedule.price_step, 1 / (1 + schedule.price_step * schedule.relief)
-    fits = True
+def repriced(schedule: Schedule, price: float, is_exceeded: bool, least: float) -> float:
+    factor = 1 + schedule.price_step * (1 if is_exceeded else schedule.relief)
+    return min(max(price * factor if is_exceeded else price / factor, least), FORBIDDEN)
+
+
+@inline
+def reprice(schedule: Schedule, load: Floats, capacity: Floats, price: Floats) -> None:
     for machine in range(load.shape[0]):
         for r in range(load.shape[1]):
-            over = load[machine, r] > capacity[machine, r]
-            fits &= not over
-            changed = price[machine, r] * (up if over else down)
-            price[machine, r] = min(max(changed, schedule.least_price), FORBIDDEN)
-    return fits
+            is_over = load[machine, r] > capacity[machine, r]
+            price[machine, r] = repriced(schedule, price[machine, r], is_over, schedule.least_price)
 
 
 @inline
 def penalty_change(excess: float, added: float, price: float, stiffness: float) -> float:
+    """Not linear in the overload, or everything could gain by piling onto the cheapest machine."""
     before, after = max(excess, 0.0), max(excess + added, 0.0)
     return price * (after - before) * (1 + stiffness * (after + before))

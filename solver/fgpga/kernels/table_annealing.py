@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 from fgpga.hints import MOST_HINTS
 from fgpga.kernels.jit import Records, helper, inline, kernel, record_type
-from fgpga.kernels.rng import Stream, below
-from fgpga.kernels.schedule import EXPONENTIAL
+from fgpga.kernels.rng import Stream, below, chance_rise
 from fgpga.problem import Flags, Floats, Ints
 
 # `calls` include those of its empty children. The root's `total` is the cost, with the biases.
@@ -35,6 +34,7 @@ class Tree(NamedTuple):
     members: Ints  # [set, nth]
     cost: Floats  # [set, replica], if all of the set's calls went there
     bias: Floats  # [set, replica], added for being a member
+    turns: Ints  # the sets to try in one sweep
 
 
 @inline
@@ -149,11 +149,10 @@ def _least_rise(tree: Tree, index: int, spare: int) -> float:
             member = tree.members[listed, nth]
             replica = tree.replicas[member]
             cost += tree.cost[index, member] + is_own * size * tree.bias[index, member]
-            if sign < 0 and replica.load > replica.cap:
-                relief = min(replica.load - replica.cap, own.calls / size)
-                rise -= replica.price * (
-                    relief * (1 + 2 * (replica.load - replica.cap)) + _LEAST_EXCESS
-                )
+            excess = replica.load - replica.cap
+            if sign < 0 and excess > 0:
+                relief = min(excess, own.calls / size)
+                rise -= replica.price * (relief * (1 + 2 * excess) + _LEAST_EXCESS)
         rise += sign * cost / size
     return rise
 
@@ -179,21 +178,19 @@ def _adopt(tree: Tree, table: Flags) -> None:
 
 
 @kernel
-def anneal(
-    tree: Tree, table: Flags, turns: Ints, stream: Stream, sweeps: int, heat: tuple[float, float]
-) -> None:
+def anneal(tree: Tree, table: Flags, stream: Stream, sweeps: int, hot: float, cold: float) -> None:
     """From `table`, which becomes the best one met: the least beyond a cap, then the cheapest.
 
     The tree comes with every set empty but the root, and each with its own calls and costs only.
     """
-    sets, replicas, spare = tree.sets, tree.replicas, len(table)
+    sets, replicas, turns, spare = tree.sets, tree.replicas, tree.turns, len(table)
     for index in range(spare - 1, 0, -1):
         sets[sets[index].parent].calls += sets[index].calls
         _add_costs(tree.cost[sets[index].parent], tree.cost[index], 1.0)
     _count(tree, 0, 1.0)
     least_excess, least_total, polishing = math.inf, math.inf, False
-    often, temperature = len(replicas) <= _MOST_REPLICAS_TO_CHECK_OFTEN, heat[0]
-    cooling, changed = (heat[1] / heat[0]) ** (1 / (_SQUEEZE_FROM * sweeps)), True
+    often, temperature = len(replicas) <= _MOST_REPLICAS_TO_CHECK_OFTEN, hot
+    cooling, changed = (cold / hot) ** (1 / (_SQUEEZE_FROM * sweeps)), True
     up, down, sweep, overtime = 1.1 ** (100 / sweeps), 0.96 ** (100 / sweeps), 0, 0
     while sweep <= sweeps:
         if sweep == 0 or (sweep > _POLISH_FROM * sweeps and not polishing):
@@ -213,12 +210,10 @@ def anneal(
                         for nth in range(sets[index].size):
                             table[index, tree.members[index, nth]] = True
             first, second = turns[turn], turns[below(stream, len(turns))]
-            tolerated = temperature * min(sets[first].calls, 1.0) * EXPONENTIAL[below(stream, 1024)]
+            tolerated = temperature * min(sets[first].calls, 1.0) * chance_rise(stream)
             _propose(tree, stream, first, spare)
-            if (
-                sets[first].size + sets[spare].size == 0
-                or _least_rise(tree, first, spare) > tolerated
-            ):
+            is_same = sets[first].size + sets[spare].size == 0
+            if is_same or _least_rise(tree, first, spare) > tolerated:
                 continue
             tolerated += sets[0].total - 1e-12
             rise = _exchange(tree, first, spare)

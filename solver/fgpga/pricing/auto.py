@@ -14,7 +14,7 @@ def routings_in_force(problem: Problem) -> Ints:
     """Each flow's routing, with `any` in place of an `auto` whose hints are off."""
     routing = problem.flow_routing.copy()
     auto = np.flatnonzero(routing == AUTO)
-    shares = problem.proxy.zone_share if problem.proxy else np.empty(0)
+    shares = problem.zone_share
     endpoints = problem.replicas[problem.flow_ends[auto, 1]]
     # A zone with a share needs at least one, so this also rules out fewer endpoints than zones.
     fewest = np.ceil(np.outer(endpoints, shares) / _TOLERATED_OVERLOAD - ROUNDING).sum(axis=1)

@@ -5,7 +5,6 @@ import itertools
 import numpy as np
 
 from fgpga.pricing.evaluation import sites_of
-from fgpga.pricing.sites import ratio
 from fgpga.problem import Placement
 from fgpga.problem_file import ProblemSource, as_problem
 
@@ -26,10 +25,8 @@ def least_cross_zone(problem: ProblemSource, placement: Placement) -> float:
     zones = int(checked.zone.max(initial=0)) + 1
     present = np.zeros((size, zones))
     np.add.at(present, (sites.component, checked.zone[sites.machine]), sites.replicas)
-    cap = np.minimum(checked.proxy.max_load, checked.replicas) if checked.proxy else np.ones(size)
-    most = (
-        present * ratio(np.where(inflow > 0, cap, 1.0), checked.replicas.astype(np.int64))[:, None]
-    )
+    cap = np.minimum(checked.max_load, checked.replicas) if checked.is_proxy else np.ones(size)
+    most = present * (np.where(inflow > 0, cap, 1.0) / np.maximum(checked.replicas, 1))[:, None]
     # A cut takes each zone either at the callee's replicas or at the callers.
     cuts = np.vstack((np.eye(zones), 1 - np.eye(zones)))
     if zones <= _MOST_ZONES_TO_COMBINE:

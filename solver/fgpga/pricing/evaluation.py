@@ -8,7 +8,7 @@ import numpy as np
 
 from fgpga import fields
 from fgpga.errors import ProblemError
-from fgpga.hints import Caller, Hint, Table
+from fgpga.hints import Caller, Hint, Tables
 from fgpga.pricing.equal_share import equal_share_traffic
 from fgpga.pricing.proxy import callers_of, proxy_traffic
 from fgpga.pricing.sites import Sites, sites_from, sites_of_each
@@ -16,6 +16,7 @@ from fgpga.problem import CHOICES, HINTS, Floats, Ints, Placement, Problem
 from fgpga.problem_file import ProblemSource, as_problem, parse_counts
 from fgpga.proxy_fields import parse_table
 
+Routing: TypeAlias = Mapping[str, str]
 Hints: TypeAlias = Mapping[str, Sequence[Hint | Mapping[str, Any]]]
 
 
@@ -40,7 +41,7 @@ class Evaluation:
 def evaluate(
     problem: ProblemSource,
     placement: Placement,
-    routing: Mapping[str, str] | None = None,
+    routing: Routing | None = None,
     hints: Hints | None = None,
 ) -> Evaluation:
     """Price a placement of every replica, feasible or not. Fixed components may be left out.
@@ -51,8 +52,8 @@ def evaluate(
     checked = as_problem(problem)
     sites = sites_of(checked, placement)
     chosen, tables = parse_routing(checked, routing or {}, hints or {})
-    if checked.proxy:
-        traffic = proxy_traffic(checked, checked.proxy, sites, chosen, tables)
+    if checked.is_proxy:
+        traffic = proxy_traffic(checked, sites, chosen, tables)
     else:
         traffic = equal_share_traffic(checked, sites)
     loads: dict[str, dict[str, float]] = {name: {} for name in checked.components}
@@ -83,20 +84,17 @@ def _starts(
     for index, source, sent in zip(callee.tolist(), machine.tolist(), calls.tolist(), strict=True):
         at, name = starts[problem.components[index]], problem.machines[source]
         at[name] = at.get(name, 0.0) + sent
-    if not problem.proxy:
+    if not problem.is_proxy:
         return starts, {}
-    is_hinted = problem.proxy.choices[:, HINTS] | (chosen == HINTS)
+    is_hinted = problem.choices[:, HINTS] | (chosen == HINTS)
     merged: dict[int, dict[Caller, float]] = {i: {} for i in np.flatnonzero(is_hinted).tolist()}
     wanted = is_hinted[callee]
-    listed = callers_of(problem, problem.proxy, flow[wanted], machine[wanted], 0 * calls[wanted])
-    for index, caller, sent in zip(
-        callee[wanted].tolist(), listed, calls[wanted].tolist(), strict=True
-    ):
+    listed = callers_of(problem, flow[wanted], machine[wanted], 0 * calls[wanted])
+    rows = zip(callee[wanted].tolist(), listed, calls[wanted].tolist(), strict=True)
+    for index, caller, sent in rows:
         merged[index][caller] = merged[index].get(caller, 0.0) + sent
     return starts, {
-        problem.components[index]: tuple(
-            caller._replace(calls=sent) for caller, sent in sorted(of.items())
-        )
+        problem.components[index]: tuple(c._replace(calls=sent) for c, sent in sorted(of.items()))
         for index, of in merged.items()
     }
 
@@ -104,24 +102,19 @@ def _starts(
 def cost(
     problem: ProblemSource,
     placement: Placement,
-    routing: Mapping[str, str] | None = None,
+    routing: Routing | None = None,
     hints: Hints | None = None,
 ) -> float:
     """The cost alone, as `evaluate` gives it."""
     checked = as_problem(problem)
-    if checked.proxy or routing or hints:
+    if checked.is_proxy or routing or hints:
         return evaluate(checked, placement, routing, hints).cost
     sites = sites_of(checked, placement)
 
     # The kernel is far quicker for many flows, and rounds exactly as a search does.
-    from fgpga.kernels.cost import total_cost
-    from fgpga.kernels.model import build_model
-    from fgpga.kernels.state import become, new_state
+    from fgpga.algorithms.annealer import Annealer
 
-    model = build_model(checked)
-    state = new_state(model)
-    become(model, state, np.repeat(sites.machine, sites.replicas).astype(np.int32))
-    return total_cost(model, state)
+    return Annealer(checked).price(np.repeat(sites.machine, sites.replicas).astype(np.int32)).cost
 
 
 def machine_costs(problem: Problem, sites: Sites) -> float:
@@ -134,7 +127,7 @@ def sites_of(problem: Problem, placement: Placement) -> Sites:
     rows: list[tuple[int, int, int]] = []
     left_out = np.zeros(len(problem.components), dtype=np.bool_)
     for index, name in enumerate(problem.components):
-        if problem.proxy and name not in placement and problem.proxy.fixed[index]:
+        if name not in placement and problem.fixed[index]:
             left_out[index] = True
             continue
         counts = parse_counts(placement.get(name, {}), f"placement.{name}", machines)
@@ -146,21 +139,18 @@ def sites_of(problem: Problem, placement: Placement) -> Sites:
     return sites_from(np.concatenate((given, staying)), len(left_out))
 
 
-def parse_routing(
-    problem: Problem, routing: Mapping[str, str], hints: Hints
-) -> tuple[Ints, dict[int, Table]]:
+def parse_routing(problem: Problem, routing: Routing, hints: Hints) -> tuple[Ints, Tables]:
     """Each component's routing, and the tables of those that have hints."""
     for name, given in ("routing", routing), ("hints", hints):
         if not isinstance(given, Mapping):
             raise fields.wrong(name, f"an object of component: {name}", given)
-    chosen, tables = np.zeros(len(problem.components), dtype=np.int32), {}
-    if problem.proxy:
-        chosen[:], tables = problem.proxy.routing, dict(problem.proxy.hints)
+    chosen, tables = problem.routing.copy(), dict(problem.hints)
     components = fields.index_names(problem.components, "components")
     for name, table in hints.items():
         index = fields.look_up(name, "hints", components, "component")
         chosen[index], tables[index] = HINTS, parse_table(table, f"hints.{name}")
     for name, word in routing.items():
         index = fields.look_up(name, "routing", components, "component")
-        chosen[index] = fields.choice(word, f"routing.{name}", CHOICES, CHOICES[chosen[index]])
+        if word is not None:
+            chosen[index] = fields.choice(word, f"routing.{name}", CHOICES)
     return chosen, {index: table for index, table in tables.items() if chosen[index] == HINTS}

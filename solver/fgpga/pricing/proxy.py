@@ -5,27 +5,14 @@ the placement alone. How much it carries depends on its caller's load, so loads 
 passing calls down every leg again and again, from even loads, until nothing changes.
 """
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from fgpga.hints import Caller, Table, match_by_machine, replicas_by_place
+from fgpga.hints import Caller, Tables, match_by_machine, replicas_by_place
 from fgpga.pricing.auto import deal, routings_in_force
 from fgpga.pricing.sites import Carried, Sites, link_of, ratio, sites_of_each, sums
-from fgpga.problem import (
-    ANY,
-    AUTO,
-    CHOSEN,
-    HINTS,
-    LEVELS,
-    NODE,
-    Floats,
-    Ints,
-    Longs,
-    Problem,
-    ProxyRule,
-)
+from fgpga.problem import ANY, AUTO, CHOSEN, HINTS, LEVELS, NODE, Floats, Ints, Longs, Problem
 
 MOST_ROUNDS = 200
 SETTLED = 1e-12
@@ -63,11 +50,9 @@ class _Hinted(NamedTuple):
     part: Floats
 
 
-def proxy_traffic(
-    problem: Problem, rule: ProxyRule, sites: Sites, chosen: Ints, tables: Mapping[int, Table]
-) -> Carried:
-    pools, legs = lay_legs(problem, rule, sites, np.where(chosen == HINTS, ANY, chosen))
-    hinted = _follow_tables(problem, rule, sites, legs, tables)
+def proxy_traffic(problem: Problem, sites: Sites, chosen: Ints, tables: Tables) -> Carried:
+    pools, legs = lay_legs(problem, sites, np.where(chosen == HINTS, ANY, chosen))
+    hinted = _follow_tables(problem, sites, legs, tables)
     legs.to_all[hinted.leg] = 0.0
     sent, share, load = _settle(problem, sites, pools, legs, hinted)
 
@@ -92,60 +77,47 @@ def proxy_traffic(
     cross_machine += sums(hinted.leg, hinted.part * (source != target), len(cost))
     abroad = problem.zone[source] != problem.zone[target]
     cross_zone += sums(hinted.leg, hinted.part * abroad, len(cost))
-    flows = len(problem.flow_weight)
-    return Carried(
-        cost=sums(legs.flow, sent * cost, flows),
-        cross_machine=sums(legs.flow, sent * cross_machine, flows),
-        cross_zone=sums(legs.flow, sent * cross_zone, flows),
-        load=load,
-        share=share,
-    )
+    of_legs, flows = (cost, cross_machine, cross_zone), len(problem.flow_weight)
+    cost, cross_machine, cross_zone = (sums(legs.flow, sent * each, flows) for each in of_legs)
+    return Carried(cost, cross_machine, cross_zone, load, share)
 
 
-def callers_of(
-    problem: Problem, rule: ProxyRule, flows: Longs, machines: Longs, calls: Floats
-) -> list[Caller]:
+def callers_of(problem: Problem, flows: Longs, machines: Longs, calls: Floats) -> list[Caller]:
     """Legs as a table sees them. One whose routing is fixed honours no hint."""
-    closest = np.minimum(rule.closest[machines], rule.closest_hints[problem.flow_ends[flows, 1]])
-    closest *= problem.flow_routing[flows] == CHOSEN
-    columns = machines, problem.zone[machines], calls, closest, rule.single[flows]
+    offered = problem.closest_hints[problem.flow_ends[flows, 1]]
+    is_chosen = problem.flow_routing[flows] == CHOSEN
+    closest = np.minimum(problem.closest[machines], offered) * is_chosen
+    columns = machines, problem.zone[machines], calls, closest, problem.single[flows]
     return [
-        Caller(problem.machines[machine], rule.zones[zone], sent, LEVELS[level], single)
+        Caller(problem.machines[machine], problem.zones[zone], sent, LEVELS[level], single)
         for machine, zone, sent, level, single in zip(*(c.tolist() for c in columns), strict=True)
     ]
 
 
-def _follow_tables(
-    problem: Problem, rule: ProxyRule, sites: Sites, legs: Legs, tables: Mapping[int, Table]
-) -> _Hinted:
+def _follow_tables(problem: Problem, sites: Sites, legs: Legs, tables: Tables) -> _Hinted:
     site_of = np.repeat(np.arange(len(sites.machine)), sites.replicas) if tables else legs.site[:0]
     listed, sizes, replicas = [], [], []
     for callee, table in tables.items():
         first, end = np.searchsorted(site_of, sites.first[callee : callee + 2]).tolist()
         at = sites.machine[site_of[first:end]].tolist()
         matched = match_by_machine(table, (problem.machines[machine] for machine in at))
-        by_zone, by_machine = replicas_by_place(matched, [rule.zones[z] for z in problem.zone[at]])
+        zones = [problem.zones[zone] for zone in problem.zone[at]]
+        by_zone, by_machine = replicas_by_place(matched, zones)
         own = np.flatnonzero(legs.callee == callee)
-        callers = callers_of(
-            problem, rule, legs.flow[own], sites.machine[legs.source[own]], legs.stays[own]
-        )
+        sources = sites.machine[legs.source[own]]
+        callers = callers_of(problem, legs.flow[own], sources, legs.stays[own])
         for leg, (name, zone, _, closest, _) in zip(own.tolist(), callers, strict=True):
-            if closest != "any" and (
-                serving := (closest == "node" and by_machine.get(name)) or by_zone.get(zone)
-            ):
+            serving = (closest == "node" and by_machine.get(name)) or by_zone.get(zone)
+            if closest != "any" and serving:
                 listed.append(leg)
                 sizes.append(len(serving))
                 replicas.append(np.add(serving, first))
     reached, size = np.concatenate([site_of[:0], *replicas]), np.array(sizes, dtype=np.int64)
-    return _Hinted(
-        np.repeat(listed, size).astype(np.int64),
-        reached,
-        site_of[reached],
-        np.repeat(1 / size, size),
-    )
+    of_leg = np.repeat(listed, size).astype(np.int64)
+    return _Hinted(of_leg, reached, site_of[reached], np.repeat(1 / size, size))
 
 
-def lay_legs(problem: Problem, rule: ProxyRule, sites: Sites, chosen: Ints) -> tuple[Pools, Legs]:
+def lay_legs(problem: Problem, sites: Sites, chosen: Ints) -> tuple[Pools, Legs]:
     callers, callees = problem.flow_ends.astype(np.int64).T
     flow, source = sites_of_each(sites, callers)
     answered = problem.replicas[callees[flow]] > 0
@@ -153,7 +125,7 @@ def lay_legs(problem: Problem, rule: ProxyRule, sites: Sites, chosen: Ints) -> t
     callee, machine = callees[flow], sites.machine[source]
     routing = routings_in_force(problem)[flow]
     routing = np.where(routing == CHOSEN, chosen[callee], routing)
-    closest = rule.closest[machine]
+    closest = problem.closest[machine]
     hinted = (routing == AUTO) & (closest > ANY)
     routing = np.where(routing == AUTO, ANY, np.minimum(routing, closest))
 
@@ -167,18 +139,16 @@ def lay_legs(problem: Problem, rule: ProxyRule, sites: Sites, chosen: Ints) -> t
     of_zone = sites.replicas / sums(site_cell, sites.replicas, len(cells))[site_cell]
     for component in set(callee[hinted].tolist()):
         own, calls = sites.of(component), hinted & (callee == component)
-        running = sums(site_zone[own].astype(np.int64), sites.replicas[own], len(rule.zone_share))
-        dealt = deal(running, rule.zone_share)
+        running = sums(site_zone[own], sites.replicas[own], len(problem.zone_share))
+        dealt = deal(running, problem.zone_share)
         kept = np.minimum(running, dealt)
         to_zone[calls] = ratio(kept, dealt)[zone[calls]]
         to_lent[calls] = ratio(dealt - kept, dealt)[zone[calls]]
         of_lent[own] = of_zone[own] * (running - kept)[site_zone[own]]
         of_lent[own] /= max((running - kept).sum(), 1)
     to_all = 1.0 * (stays + to_zone + to_lent == 0)
-    return (
-        Pools(site_cell, of_zone, sites.replicas / problem.replicas[sites.component], of_lent),
-        Legs(flow, source, callee, site, cell, 1.0 * stays, to_zone, to_all, to_lent),
-    )
+    pools = Pools(site_cell, of_zone, sites.replicas / problem.replicas[sites.component], of_lent)
+    return pools, Legs(flow, source, callee, site, cell, 1.0 * stays, to_zone, to_all, to_lent)
 
 
 def _find(ascending: Longs, wanted: Longs) -> Longs:

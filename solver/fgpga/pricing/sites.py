@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fgpga.problem import Floats, Longs, Problem
+from fgpga.problem import Floats, Ints, Longs, Problem
 
 
 class Sites(NamedTuple):
@@ -34,6 +34,12 @@ def sites_from(rows: Longs, components: int) -> Sites:
     return Sites(component, machine, count, np.searchsorted(component, np.arange(components + 1)))
 
 
+def sites_of_genes(problem: Problem, machines: Ints) -> Sites:
+    width = max(len(problem.machines), 1)
+    cells, counts = np.unique(problem.owner * width + machines, return_counts=True)
+    return sites_from(np.column_stack((*np.divmod(cells, width), counts)), len(problem.components))
+
+
 def sites_of_each(sites: Sites, components: Longs) -> tuple[Longs, Longs]:
     """For every site of each listed component: the place in the list, and the site."""
     sizes = np.diff(sites.first)[components]
@@ -54,7 +60,7 @@ def links_between(problem: Problem, sources: Longs, targets: Longs) -> Floats:
     return link_of(problem, sources[:, None], targets)
 
 
-def sums(groups: Longs, values: Floats | Longs, size: int) -> Floats:
+def sums(groups: Longs | Ints, values: Floats | Longs, size: int) -> Floats:
     return np.bincount(groups, values, size).astype(np.float64, copy=False)
 
 

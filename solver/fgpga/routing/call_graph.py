@@ -8,7 +8,7 @@ import numpy as np
 from fgpga.cycles import strong_components
 from fgpga.pricing.proxy import MOST_ROUNDS, SETTLED, lay_legs
 from fgpga.pricing.sites import Sites, sums
-from fgpga.problem import ANY, CAPACITY_SLACK, HINTS, LOAD_SLACK, Floats, Problem, ProxyRule
+from fgpga.problem import ANY, CAPACITY_SLACK, HINTS, LOAD_SLACK, Floats, Problem
 from fgpga.routing.service import Choice, Outcome, Service
 
 # Round a cycle a table changes its own calls, so each try uses less of the headroom under the cap.
@@ -38,17 +38,17 @@ Decide: TypeAlias = Callable[[Service, State, float], Choice]
 
 
 class CallGraph:
-    def __init__(self, problem: Problem, rule: ProxyRule, sites: Sites) -> None:
-        self.problem, self.rule, size = problem, rule, len(problem.components)
-        levels = {ANY, *np.flatnonzero(rule.choices[:, :HINTS].any(axis=0)).tolist()}
-        routes = {k: lay_legs(problem, rule, sites, np.full(size, k, np.int32)) for k in levels}
+    def __init__(self, problem: Problem, sites: Sites) -> None:
+        self.problem, size = problem, len(problem.components)
+        levels = {ANY, *np.flatnonzero(problem.choices[:, :HINTS].any(axis=0)).tolist()}
+        routes = {k: lay_legs(problem, sites, np.full(size, k, np.int32)) for k in levels}
         pools, legs = routes[ANY]
         order = np.argsort(legs.callee, kind="stable")
         legs_to = np.split(order, np.searchsorted(legs.callee[order], np.arange(1, size)))
         called = {callee for callee in problem.flow_ends[:, 1].tolist() if problem.replicas[callee]}
         edges = sorted({(a, b) for a, b in problem.flow_ends.tolist() if {a, b} <= called})
         self._groups = [
-            [Service(problem, rule, sites, index, routes, legs_to[index]) for index in group]
+            [Service(problem, sites, index, routes, legs_to[index]) for index in group]
             for group in strong_components(size, edges)
             if group[0] in called
         ]
@@ -58,8 +58,8 @@ class CallGraph:
         for caller, callee in edges:
             self.services[caller].callees.append(self.services[callee])
             self.services[callee].callers.append(self.services[caller])
-        self._grows = rule.load_demand.any(axis=1) & ~rule.fixed
-        used, taken = np.zeros_like(problem.capacity), sites.replicas * ~rule.fixed[sites.component]
+        self._grows = problem.load_demand.any(axis=1) & ~problem.fixed
+        used, taken = 0 * problem.capacity, sites.replicas * ~problem.fixed[sites.component]
         np.add.at(used, sites.machine, problem.demand[sites.component] * taken[:, None])
         self.even = State({}, pools.of_all, used)
         self.loosest = self.follow(lambda service, *_: service.loosest)
@@ -77,7 +77,7 @@ class CallGraph:
         """For each replica, within the room that its machine has for its `loadDemand`."""
         caps: Floats = np.full(len(service.site), self._cap(service))
         if self._grows[service.index]:
-            growing = self.rule.load_demand[service.index]
+            growing = self.problem.load_demand[service.index]
             free = (self._room - state.used)[service.machine][:, growing > 0] / growing[growing > 0]
             each = free.min(axis=1) / np.bincount(service.site)[service.site]
             caps = np.clip(_busy(service, state) + each, 1, caps)
@@ -94,21 +94,19 @@ class CallGraph:
 
     def is_safe(self, state: State) -> bool:
         """By the problem's own limits, which only single connections may exceed."""
-        return not (state.used > self.problem.capacity * CAPACITY_SLACK**2).any() and all(
-            outcome.busiest <= self.rule.max_load[index] * LOAD_SLACK
-            for index, outcome in state.outcomes.items()
-            if not self.services[index].has_singles
-        )
+        caps, room = self.problem.max_load * LOAD_SLACK, self.problem.capacity * CAPACITY_SLACK**2
+        over = (index for index, each in state.outcomes.items() if each.busiest > caps[index])
+        return not (state.used > room).any() and all(self.services[i].has_singles for i in over)
 
     def _cap(self, service: Service) -> float:
         """No routing is blamed for a load that the loosest one causes too."""
-        cap = min(float(self.rule.max_load[service.index]), float(len(service.site)))
+        cap = min(float(self.problem.max_load[service.index]), float(len(service.site)))
         return max(cap, self.loosest.outcomes[service.index].busiest)
 
     def _growth(self, service: Service, outcome: Outcome, state: State) -> Floats:
         beyond = np.maximum(outcome.load, 1) - _busy(service, state)
         on_machine = sums(service.machine, beyond, len(state.used))
-        return np.outer(on_machine, self.rule.load_demand[service.index])
+        return np.outer(on_machine, self.problem.load_demand[service.index])
 
     def pass_down(
         self, start: State, first: Iterable[Service], decide: Decide, accepted: State | None
@@ -128,12 +126,8 @@ class CallGraph:
                 if is_cycle:
                     self._settle(choices, state)
                 outcomes = {s: s.outcome(c, state.calls_to(s)) for s, c in choices.items()}
-                unfit = [
-                    s
-                    for s, outcome in outcomes.items()
-                    if accepted
-                    and not self.fits(s, outcome, state, accepted.outcomes[s.index].busiest)
-                ]
+                loads = {s: accepted.outcomes[s.index].busiest for s in group} if accepted else {}
+                unfit = [s for s in loads if not self.fits(s, outcomes[s], state, loads[s])]
                 if not unfit:
                     break
             overloaded += unfit
@@ -192,8 +186,5 @@ class CallGraph:
 
 def _busy(service: Service, state: State) -> Floats | float:
     """The load that its replicas take room for."""
-    return (
-        np.maximum(state.outcomes[service.index].load, 1)
-        if service.index in state.outcomes
-        else 1.0
-    )
+    outcome = state.outcomes.get(service.index)
+    return np.maximum(outcome.load, 1) if outcome else 1.0

@@ -5,11 +5,11 @@ more. So a trial anneals one table under made-up prices for its replicas, lets t
 and is kept if the whole graph gains.
 """
 
-import functools
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+from numpy.random import Generator
 
 from fgpga.problem import HINTS, Floats
 from fgpga.routing.call_graph import State
@@ -18,9 +18,7 @@ from fgpga.routing.service import Choice, Service
 
 # Trials that start from one state. It does not depend on the threads, so that a run repeats.
 _BATCH = 8
-_SECONDS_PER_TRIAL = 2e-3
-_FRUITLESS_TRIALS_PER_SERVICE = 150
-_SWEEPS = 40
+_SECONDS_PER_TRIAL, _FRUITLESS_TRIALS_PER_SERVICE, _SWEEPS = 2e-3, 150, 40
 
 
 def refine(
@@ -34,22 +32,20 @@ def refine(
     """Yields each cheaper state. `seconds` are at a nominal speed."""
     services = [s for s in router.services.values() if len(s.site) > 1 and s.choices[-1]]
     random, batch, fruitless = np.random.default_rng(seed), 0, 0
+
+    def attempt(first: Service, random: Generator) -> State | None:
+        return None if is_over() else _attempt(router, start, onward, first, random)
+
     with ThreadPoolExecutor(threads, "fgpga-tables") as pool:
         while batch * _BATCH * _SECONDS_PER_TRIAL < seconds and state.cost > 0 and not is_over():
             if fruitless >= _FRUITLESS_TRIALS_PER_SERVICE * len(services):
                 return
             if batch % 8 == 0:
                 onward = router.onward_costs(state)
-                odds = np.array(
-                    [
-                        (state.outcomes[s.index].cost + _cost_of_calls_from(s, state)) / len(s.site)
-                        for s in services
-                    ]
-                )
-                odds = np.sqrt(odds) + 1e-300
+                costs = [state.outcomes[s.index].cost + _outgoing_cost(s, state) for s in services]
+                odds = np.sqrt(np.divide(costs, [len(s.site) for s in services])) + 1e-300
             batch, fruitless, start = batch + 1, fruitless + _BATCH, state
             picks = random.choice(len(services), _BATCH, p=odds / odds.sum()).tolist()
-            attempt = functools.partial(_attempt, router, start, onward, is_over)
             found = pool.map(attempt, [services[pick] for pick in picks], random.spawn(_BATCH))
             gains = (t for t in found if t and t.cost < start.cost * (1 - 1e-7))
             for tried in sorted(gains, key=lambda each: each.cost):
@@ -59,7 +55,7 @@ def refine(
                 yield state
 
 
-def _cost_of_calls_from(service: Service, state: State) -> float:
+def _outgoing_cost(service: Service, state: State) -> float:
     cost = 0.0
     for callee in service.callees:
         own = (callee.source >= service.sites.start) & (callee.source < service.sites.stop)
@@ -69,12 +65,7 @@ def _cost_of_calls_from(service: Service, state: State) -> float:
 
 
 def _attempt(
-    router: Router,
-    start: State,
-    onward: dict[int, Floats],
-    is_over: Callable[[], bool],
-    first: Service,
-    random: np.random.Generator,
+    router: Router, start: State, onward: dict[int, Floats], first: Service, random: Generator
 ) -> State | None:
     keep = router.keeping(start.choice_of, eager=True)
 
@@ -91,12 +82,10 @@ def _attempt(
             return keep(service, state, headroom)
         return anneal(service, state, onward[service.index] / 2, min(shift, 0.2))
 
-    if is_over():
-        return None
     if first.choices[-1] != HINTS:
         return router.attempt(start, first, Choice(int(random.choice(first.choices))), adapt)
     calls, held = start.calls_to(first), start.outcomes[first.index]
-    at_stake, zones = _cost_of_calls_from(first, start), first.zone.max() + 1
+    at_stake, zones = _outgoing_cost(first, start), first.zone.max() + 1
     noise = random.normal(size=len(first.site)) + random.normal(size=zones)[first.zone]
     prices = onward[first.index] * random.random() + router.onward[first.index] * random.random()
     prices += noise * random.random() ** 2 * at_stake / (calls.sum() or 1.0)

@@ -2,24 +2,14 @@
 
 import functools
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator
 from typing import TypeAlias
 
 import numpy as np
 
-from fgpga.hints import Table
+from fgpga.hints import Table, Tables
 from fgpga.pricing.sites import Sites
-from fgpga.problem import (
-    ANY,
-    CHOICES,
-    HINTS,
-    Floats,
-    Ints,
-    Problem,
-    ProxyRule,
-    has_choice,
-    preferred_routing,
-)
+from fgpga.problem import ANY, CHOICES, HINTS, Floats, Ints, Problem
 from fgpga.routing.call_graph import CallGraph, Decide, State
 from fgpga.routing.service import Choice, Service
 from fgpga.tables import CLEAR_GAIN
@@ -31,26 +21,20 @@ Held: TypeAlias = Callable[..., Choice]
 
 
 class Router(CallGraph):
-    def __init__(self, problem: Problem, rule: ProxyRule, sites: Sites) -> None:
-        super().__init__(problem, rule, sites)
+    def __init__(self, problem: Problem, sites: Sites) -> None:
+        super().__init__(problem, sites)
         self._frozen: set[Service] = set()
 
     @functools.cached_property
     def onward(self) -> dict[int, Floats]:
         return self.onward_costs()
 
-    def settle(
-        self, suggested: tuple[Ints, Mapping[int, Table]] | None, only_mend: Collection[int]
-    ) -> State:
+    def settle(self, suggested: tuple[Ints, Tables] | None, only_mend: Collection[int]) -> State:
         """From the routing in force, as `fgpga.route` describes."""
-        held = self.read(self.rule.routing, self.rule.hints)
-        self._frozen = {
-            service
-            for index, service in self.services.items()
-            if index in only_mend
-            and (HINTS not in service.choices or held(service).table is not None)
-        }
-        if self.rule.load_demand.any():
+        held = self.read(self.problem.routing, self.problem.hints)
+        named = (self.services[index] for index in only_mend if index in self.services)
+        self._frozen = {s for s in named if HINTS not in s.choices or held(s).table is not None}
+        if self.problem.load_demand.any():
             self.make_room_for(self.follow(held))
         state = self.improve(self.mend(held))
         # Single connections may stay beyond a cap, and mending them again may then find less.
@@ -64,17 +48,14 @@ class Router(CallGraph):
                 return self.improve(other)
         return state
 
-    def read(self, routing: Ints, tables: Mapping[int, Table]) -> Held:
-        choices = {
-            index: service.read(int(routing[index]), tables.get(index, ()))
-            for index, service in self.services.items()
-        }
+    def read(self, routing: Ints, tables: Tables) -> Held:
+        choices = {i: s.read(int(routing[i]), tables.get(i, ())) for i, s in self.services.items()}
         return lambda service, *_: choices[service.index]
 
     def write(self, state: State) -> tuple[dict[str, str], dict[str, Table]]:
         """A solution's routing and hints."""
-        routing, hints, idle = {}, {}, preferred_routing(self.rule)
-        for index in np.flatnonzero(has_choice(self.problem)).tolist():
+        routing, hints, idle = {}, {}, self.problem.preferred_routing
+        for index in np.flatnonzero(self.problem.has_choice).tolist():
             name, service = self.problem.components[index], self.services.get(index)
             choice = state.choice_of(service) if service else Choice(int(idle[index]))
             routing[name] = CHOICES[choice.routing]
@@ -85,15 +66,13 @@ class Router(CallGraph):
 
     def mend(self, held: Held) -> State:
         """The safe state that is nearest to these choices."""
-        keep, loosened = self.keeping(held), set[Service]()
+        keep, loosened, everyone = self.keeping(held), set[Service](), self.services.values()
 
         def decide(service: Service, state: State, headroom: float) -> Choice:
             return service.loosest if service in loosened else keep(service, state, headroom)
 
         while True:
-            state, overloaded = self.pass_down(
-                self.loosest, self.services.values(), decide, self.loosest
-            )
+            state, overloaded = self.pass_down(self.loosest, everyone, decide, self.loosest)
             # A Service that cannot help itself is overloaded by the skew of its callers.
             culprits = {each for service in overloaded for each in _nearest_local(service, state)}
             if culprits <= loosened:
@@ -161,7 +140,7 @@ class Router(CallGraph):
                 return choice
             if choice.routing == HINTS and choice.table is None:
                 found = self._revised(service, state, headroom, choice, math.inf)
-                if service.choices[0] != ANY or self.rule.routing[service.index] == HINTS:
+                if service.choices[0] != ANY or self.problem.routing[service.index] == HINTS:
                     return found
                 hinted, evenly = (service.outcome(c, calls).cost for c in (found, service.loosest))
                 return found if hinted < evenly * (1 - _ROUNDING) else service.loosest
@@ -169,9 +148,8 @@ class Router(CallGraph):
             fits = self.fits(service, outcome, state) and not service.has_singles
             if choice.routing == HINTS:
                 return choice if fits else self._revised(service, state, headroom, choice, math.inf)
-            best, to_beat = (
-                (choice, outcome.cost * (1 - CLEAR_GAIN)) if fits else (service.loosest, math.inf)
-            )
+            best = choice if fits else service.loosest
+            to_beat = outcome.cost * (1 - CLEAR_GAIN) if fits else math.inf
             for level in service.choices if eager or not fits else ():
                 if HINTS != level != choice.routing and (eager or level < choice.routing):
                     outcome = service.outcome(Choice(level), calls)

@@ -1,17 +1,18 @@
 """One component as a callee: what each of its routings does with the calls that it gets."""
 
 import functools
-from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from fgpga.hints import Table, match_by_machine
 from fgpga.pricing.proxy import Legs, Pools, callers_of, parts_of
 from fgpga.pricing.sites import Sites, links_between
-from fgpga.problem import ANY, CHOSEN, HINTS, Flags, Floats, Longs, Problem, ProxyRule
+from fgpga.problem import ANY, CHOSEN, HINTS, Flags, Floats, Longs, Problem
 from fgpga.routing.table_search import Demand, TableSearch
 from fgpga.routing.table_sets import TableSets
+
+Routes: TypeAlias = dict[int, tuple[Pools, Legs]]
 
 
 class Choice(NamedTuple):
@@ -28,16 +29,10 @@ class Outcome(NamedTuple):
 
 class Service:
     def __init__(
-        self,
-        problem: Problem,
-        rule: ProxyRule,
-        sites: Sites,
-        index: int,
-        routes: Mapping[int, tuple[Pools, Legs]],
-        legs: Longs,
+        self, problem: Problem, sites: Sites, index: int, routes: Routes, legs: Longs
     ) -> None:
         """`routes` has all legs under each level, and `legs` are those that end here."""
-        self._problem, self._rule, self._sites, self._routes = problem, rule, sites, routes
+        self._problem, self._sites, self._routes = problem, sites, routes
         self.index, self.sites, self._legs = index, sites.of(index), legs
         flow, self.source = routes[ANY][1].flow[legs], routes[ANY][1].source[legs]
         self.weight, self._flow = problem.flow_weight[flow], flow
@@ -48,17 +43,14 @@ class Service:
         self.zone = problem.zone[self.machine]
         self._links = links_between(problem, sites.machine[self.source], self.machine)
         self._levels: dict[int, tuple[Floats, Floats]] = {}
-        self.choices: list[int] = np.flatnonzero(rule.choices[index]).tolist()
+        self.choices: list[int] = np.flatnonzero(problem.choices[index]).tolist()
         if not (problem.flow_routing[problem.flow_ends[:, 1] == index] == CHOSEN).any():
             self.choices = [ANY]
-        self.has_singles = (
-            HINTS in self.choices and rule.single[flow].any() and bool(self.sets.singles)
-        )
-        if self.has_singles:
-            self.choices = [HINTS]
-        self.loosest = Choice(
-            self.choices[0], self.sets.blank() if self.choices == [HINTS] else None
-        )
+        may_have_singles = HINTS in self.choices and problem.single[flow].any()
+        self.has_singles = may_have_singles and bool(self.sets.singles)
+        self.choices = [HINTS] if self.has_singles else self.choices
+        blank = self.sets.blank() if self.choices == [HINTS] else None
+        self.loosest = Choice(self.choices[0], blank)
         self.callers: list[Service] = []
         self.callees: list[Service] = []
         self._last_table: tuple[Flags, tuple[Floats, Floats]] | None = None
@@ -69,12 +61,11 @@ class Service:
 
     @functools.cached_property
     def sets(self) -> TableSets:
-        problem, rule, chosen = self._problem, self._rule, self._chosen
-        replicas = [
-            (problem.machines[m], rule.zones[problem.zone[m]]) for m in self.machine.tolist()
-        ]
+        problem, chosen = self._problem, self._chosen
+        places = zip(self.machine.tolist(), self.zone.tolist(), strict=True)
+        replicas = [(problem.machines[machine], problem.zones[zone]) for machine, zone in places]
         machines, flows = self._sites.machine[self.source[chosen]], self._flow[chosen]
-        callers = callers_of(problem, rule, flows, machines, self.weight[chosen])
+        callers = callers_of(problem, flows, machines, self.weight[chosen])
         return TableSets(replicas, callers)
 
     def read(self, routing: int, table: Table) -> Choice:
@@ -90,10 +81,8 @@ class Service:
         """For each leg: the part of it that each replica gets, and the mean link that it meets."""
         level = ANY if choice.routing == HINTS else choice.routing
         if level not in self._levels:
-            parts = parts_of(
-                *self._routes[level], self._legs[:, None], self.sites.start + self.site
-            )
-            parts /= self._counts[self.site]
+            legs, sites = self._legs[:, None], self.sites.start + self.site
+            parts = parts_of(*self._routes[level], legs, sites) / self._counts[self.site]
             self._levels[level] = parts, (parts * self._links).sum(axis=1)
         if choice.table is None:
             return self._levels[level]

@@ -89,9 +89,7 @@ class TableSearch:
         if tolerance == math.inf:
             if is_whole and not self.price(demand, held).excess:
                 return held
-            near = self.anneal(
-                demand, held, _WARM, _FEWEST_SWEEPS, held=held, change=_PRICES_OF_CHANGE[0]
-            )
+            near = self.anneal(demand, held, _WARM, _FEWEST_SWEEPS, 0, (held, _PRICES_OF_CHANGE[0]))
             if not self.price(demand, near).excess:
                 return near
         best = self.best(demand)
@@ -104,12 +102,10 @@ class TableSearch:
 
         if is_whole and will_do(held, tolerance):
             return held
-        eased = demand._replace(cap=demand.cap + goal.excess)
-        near = held
+        eased, near = demand._replace(cap=demand.cap + goal.excess), held
         for change in _PRICES_OF_CHANGE:
-            near = self.anneal(
-                eased, near, _WARM * min(change, 0.5), _FEWEST_SWEEPS, held=held, change=change
-            )
+            heat = _WARM * min(change, 0.5)
+            near = self.anneal(eased, near, heat, _FEWEST_SWEEPS, 0, (held, change))
             if will_do(near, min(tolerance, 0.1)):
                 return near
         return best
@@ -128,9 +124,8 @@ class TableSearch:
         return found
 
     def _search(self, demand: Demand) -> Flags:
-        local = self._of.plain | (
-            self._replicas["machine"] == np.arange(len(self._of.plain))[:, None]
-        )
+        sets = np.arange(len(self._of.plain))[:, None]
+        local = self._of.plain | (self._replicas["machine"] == sets)
         floor = demand.calls @ (self._links + demand.onward).min(axis=1)
         for table in self._of.plain, local:
             excess, cost, _ = self.price(demand, table)
@@ -141,10 +136,8 @@ class TableSearch:
             return self.price(demand, table)[:2]
 
         restarts = min(_STEPS_WORTH_RESTARTS // (_SWEEPS * len(self._turns) + 1), _MOST_RESTARTS)
-        found = (
-            self.anneal(demand, local, self._hot, self._sweeps, seed)
-            for seed in range(max(restarts, 1))
-        )
+        seeds = range(max(restarts, 1))
+        found = (self.anneal(demand, local, self._hot, self._sweeps, seed) for seed in seeds)
         best = min(found, key=rank)
         if rank(best)[0]:
             best = min(best, self.anneal(demand, self._of.blank(), _WARM), key=rank)
@@ -160,10 +153,9 @@ class TableSearch:
         heat: float,
         sweeps: int = _SWEEPS,
         seed: int = 0,
-        held: Flags | None = None,
-        change: float = _PRICE_OF_DETAIL,
+        tether: tuple[Flags, float] | None = None,
     ) -> Flags:
-        """One run from `start`. It keeps close to `held`, or else to the plain table."""
+        """From `start`. It pays the tether's price for leaving its table, or the plain one."""
         size, count = start.shape
         table, sets, replicas = start.copy(), self._sets.copy(), self._replicas.copy()
         if not len(self._turns):
@@ -179,19 +171,12 @@ class TableSearch:
         each = (self._links + demand.onward) * (demand.calls / self._far)[:, None]
         cells = (self._of.set_of[:, None] * count + np.arange(count)).ravel()
         cost = sums(cells, each.ravel(), size * count).reshape(size, count)
-        liked = self._of.plain if held is None else held
+        liked, change = tether or (self._of.plain, _PRICE_OF_DETAIL)
         stake = (calls + np.bincount(self._of.parent, calls, size) + 1e-3) * change * self._near
         bias = np.where(liked, -1.0, 1.0) * (stake / np.maximum(liked.sum(axis=1), 1))[:, None]
         members = np.empty((size + SPARE_SETS, count), dtype=np.int32)
         members[0] = np.arange(count)
         sweeps = max(min(sweeps, _MOST_STEPS // len(self._turns)), _FEWEST_SWEEPS)
-        tree, cold = Tree(sets, replicas, members, cost, bias), 0.02 * self._near
-        anneal(
-            tree,
-            table,
-            self._turns,
-            np.array([seed], dtype=np.uint64),
-            sweeps,
-            (heat, min(cold, heat)),
-        )
+        tree, cold = Tree(sets, replicas, members, cost, bias, self._turns), 0.02 * self._near
+        anneal(tree, table, np.array([seed], dtype=np.uint64), sweeps, heat, min(cold, heat))
         return table

@@ -65,12 +65,8 @@ class TableSets:
             table[index] = self.plain[index]
         if is_verbatim and (self._machine_set or not any(hint.for_machines for hint in known)):
             self._verbatim = self._verbatim or (table, known)
-        is_crowded = self.first_machine > MOST_HINTS
-        return (
-            None
-            if is_crowded and table[1 : self.first_machine].sum(axis=0).max() > MOST_HINTS
-            else table
-        )
+        is_crowded, zones = self.first_machine > MOST_HINTS, table[1 : self.first_machine]
+        return None if is_crowded and zones.sum(axis=0).max() > MOST_HINTS else table
 
     def write(self, table: Flags) -> Table:
         """The hints that were read first come back as they are, if they say the same."""

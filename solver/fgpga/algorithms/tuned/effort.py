@@ -4,8 +4,7 @@ import math
 from typing import NamedTuple
 
 from fgpga.algorithms.run import Run
-
-DEFAULT_SECONDS = 5.0
+from fgpga.parameters import DEFAULT_SECONDS
 
 # About five generations of four. Fewer lose the best of several starts, more cool too fast.
 _INDIVIDUALS_WANTED = 22
@@ -31,18 +30,12 @@ def nominal_seconds(run: Run) -> tuple[float, int]:
     return DEFAULT_SECONDS, 2
 
 
-def share_out(
-    run: Run, genes: int, steps_per_second: float, most_sweeps_per_gene: int = 1000
-) -> Effort:
+def share_out(run: Run, genes: int, steps_per_second: float, most_sweeps_per_gene: int) -> Effort:
     """From a nominal speed, not a measured one, so that a run can be repeated."""
     seconds, threads = nominal_seconds(run)
     sweeps = seconds * threads * steps_per_second / genes
-    each = min(
-        max(sweeps / _INDIVIDUALS_WANTED, _FEWEST_SWEEPS),
-        _MOST_SWEEPS,
-        most_sweeps_per_gene * genes,
-        0.85 * sweeps / threads,
-    )
+    most = min(_MOST_SWEEPS, most_sweeps_per_gene * genes, 0.85 * sweeps / threads)
+    each = min(max(sweeps / _INDIVIDUALS_WANTED, _FEWEST_SWEEPS), most)
     individuals = sweeps / each
     population = max(min(int(math.sqrt(individuals)), _LARGEST_POPULATION, 8 + genes), 2)
     variety = min(max(math.log(individuals / 2) / 3, 0.0), 1.0)

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fgpga.algorithms.tuned.task import Task
-from fgpga.kernels.coarsening import cluster, merge_edges
-from fgpga.kernels.graph import Graph, Machines
-from fgpga.kernels.model import Model, offsets
+from fgpga.algorithms.task import Task
+from fgpga.kernels.graph.coarsening import cluster, merge_edges
+from fgpga.kernels.graph.partition import Graph
+from fgpga.kernels.machines import Machines
 from fgpga.problem import Floats, Ints, Longs
 
 _LEAST_SHRINKAGE = 0.9
@@ -21,31 +21,6 @@ class Level(NamedTuple):
     """For each vertex here, one vertex of the finest level that it contains."""
 
 
-def graph_of(model: Model) -> Graph:
-    return Graph(
-        model.first_edge,
-        model.peer,
-        model.weight,
-        model.demand,
-        model.allowed_row,
-        model.machine_cost,
-        model.machine_cost_row,
-    )
-
-
-def machines_of(model: Model) -> Machines:
-    return Machines(
-        capacity=model.capacity,
-        allowed=model.allowed,
-        link=model.link,
-        same_zone=model.same_zone,
-        cross_zone=model.cross_zone,
-        zone=model.zone,
-        first_in_zone=offsets(np.bincount(model.zone).astype(np.int32)),
-        by_zone=np.argsort(model.zone, kind="stable").astype(np.int32),
-    )
-
-
 def zones_as_machines(graph: Graph, machines: Machines) -> tuple[Graph, Machines]:
     """The problem of choosing only a zone for each vertex."""
     starts, order = machines.first_in_zone[:-1], machines.by_zone
@@ -57,12 +32,10 @@ def zones_as_machines(graph: Graph, machines: Machines) -> tuple[Graph, Machines
         link = np.full((zones, zones), machines.cross_zone)
     np.fill_diagonal(link, 0.0)
     cheapest = np.minimum.reduceat(graph.machine_cost[:, order], starts, axis=1)
-    return graph._replace(machine_cost=np.ascontiguousarray(cheapest)), Machines(
+    return graph._replace(machine_cost=np.ascontiguousarray(cheapest)), machines._replace(
         capacity=np.add.reduceat(machines.capacity[order], starts),
         allowed=np.ascontiguousarray(np.logical_or.reduceat(machines.allowed[:, order], starts, 1)),
         link=np.ascontiguousarray(link),
-        same_zone=0.0,
-        cross_zone=0.0,
         zone=np.zeros(zones, dtype=np.int32),
         first_in_zone=np.array([0, zones], dtype=np.int32),
         by_zone=np.arange(zones, dtype=np.int32),
@@ -78,9 +51,8 @@ def coarsen(graph: Graph, group: Longs, limit: Floats, task: Task) -> list[Level
         graph, _, witness = levels[-1]
         vertices = len(witness)
         label, sizes = np.full(vertices, -1, dtype=np.int32), np.zeros_like(graph.demand)
-        order = task.random.permutation(vertices).astype(np.int32)
-        pull = np.zeros(2 * vertices)
-        count = cluster(graph, task.stream, order, group[witness], limit, label, sizes, pull)
+        order, room = task.random.permutation(everyone[:vertices]), np.zeros(2 * vertices)
+        count = cluster(graph, task.stream, order, group[witness], limit, (label, sizes, room))
         if count > _LEAST_SHRINKAGE * vertices:
             break
         representative = np.empty(count, dtype=np.int32)
@@ -91,20 +63,13 @@ def coarsen(graph: Graph, group: Longs, limit: Floats, task: Task) -> list[Level
 
 
 def _contract(graph: Graph, label: Ints, representative: Ints, demand: Floats) -> Graph:
-    count = len(representative)
-    first_edge, slot = np.zeros(count + 1, dtype=np.int32), np.full(count, -1, dtype=np.int32)
-    peer, weight = np.empty_like(graph.peer), np.empty_like(graph.weight)
-    members = np.argsort(label).astype(np.int32)
-    edges = merge_edges(graph, label, members, first_edge, peer, weight, slot)
-
-    priced = np.flatnonzero(graph.machine_cost_row)
-    cost_row, machine_cost = np.zeros(count, dtype=np.int32), graph.machine_cost
-    if len(priced):
-        clusters, row = np.unique(label[priced], return_inverse=True)
-        cost_row[clusters] = np.arange(1, len(clusters) + 1)
-        machine_cost = np.zeros((len(clusters) + 1, machine_cost.shape[1]))
-        np.add.at(machine_cost, row + 1, graph.machine_cost[graph.machine_cost_row[priced]])
-    allowed_row = graph.allowed_row[representative]
-    return Graph(
-        first_edge, peer[:edges], weight[:edges], demand, allowed_row, machine_cost, cost_row
-    )
+    count, priced = len(representative), np.flatnonzero(graph.machine_cost_row)
+    clusters, row = np.unique(label[priced], return_inverse=True)
+    cost_row, rents = np.zeros(count, np.int32), graph.machine_cost[[0] * (len(clusters) + 1)]
+    cost_row[clusters] = np.arange(1, len(clusters) + 1)
+    np.add.at(rents, row + 1, graph.machine_cost[graph.machine_cost_row[priced]])
+    edges = np.zeros(count + 1, np.int32), np.empty_like(graph.peer), np.empty_like(graph.weight)
+    coarse = Graph(*edges, demand, graph.allowed_row[representative], rents, cost_row)
+    members, slot = np.argsort(label).astype(np.int32), np.full(count, -1, dtype=np.int32)
+    used = merge_edges(graph, label, members, coarse, slot)
+    return coarse._replace(peer=coarse.peer[:used], weight=coarse.weight[:used])

@@ -7,46 +7,39 @@ import math
 
 import numpy as np
 
+from fgpga.algorithms.task import HARD_SQUEEZE, Task, polishing, squeeze
 from fgpga.algorithms.tuned.levels import Level
-from fgpga.algorithms.tuned.task import HARD_SQUEEZE, Task, polishing, squeeze
-from fgpga.kernels.graph import Graph, Layout, Machines
-from fgpga.kernels.graph_annealing import ODDS, Proposals, anneal
-from fgpga.kernels.graph_start import pack, sample_rises
-from fgpga.kernels.schedule import FORBIDDEN, Schedule, new_roster
+from fgpga.kernels.graph.annealing import ODDS, Proposals, anneal
+from fgpga.kernels.graph.partition import Board, Graph
+from fgpga.kernels.graph.start import pack, sample_rises
+from fgpga.kernels.machines import Machines, new_roster
+from fgpga.kernels.schedule import FORBIDDEN, Schedule
 from fgpga.problem import Floats, Ints
 
-_SAMPLES = 200
-_QUENCH_SWEEPS = 10
-_COOLING_OF_A_COARSE_LEVEL = 5
-_MOST_TABLE_CELLS = 1_000_000
-_MOST_TABLE_COLUMNS = 512
-_TABLE_COLUMNS_PER_NEIGHBOUR = 12
+_SAMPLES, _QUENCH_SWEEPS, _COOLING_OF_A_COARSE_LEVEL = 200, 10, 5
+_STIFFNESS = 0.2  # for each mean vertex of overload
+_MOST_TABLE_CELLS, _MOST_TABLE_COLUMNS, _TABLE_COLUMNS_PER_NEIGHBOUR = 1_000_000, 512, 12
 
-_WITHIN_ZONES = Proposals(neighbour=40, zone=20, exchanges=0.0)
-_ANYWHERE = Proposals(neighbour=20, zone=0, exchanges=0.0)
-_SEEKING_ROOM = Proposals(neighbour=16, zone=32, exchanges=0.0)
-_QUENCHING = Proposals(neighbour=ODDS // 2, zone=ODDS // 2, exchanges=0.0)
+_WITHIN_ZONES = Proposals(neighbour=40, zone=20)
+_ANYWHERE = Proposals(neighbour=20, zone=0)
+_SEEKING_ROOM = Proposals(neighbour=16, zone=32)
+_QUENCHING = Proposals(neighbour=ODDS // 2, zone=ODDS // 2)
 
 
-class Annealer:
+class Descent:
     """One task's way down the levels. Prices on overload carry over from level to level."""
 
-    def __init__(
-        self, machines: Machines, task: Task, floor: float, swaps_suffice: bool = False
-    ) -> None:
+    def __init__(self, machines: Machines, task: Task, floor: float, swaps_suffice: bool) -> None:
         """Swaps suffice if all vertices are of one size. Overload is then never allowed.
 
         Prices stay above about `floor` times what a typical move costs.
         """
         self._machines, self._task, self._swaps_suffice = machines, task, swaps_suffice
-        self._floor = floor
         self._price: Floats | None = None
         self._relief = self._least_price = 0.0
-        self._zoned = len(machines.first_in_zone) > 2
+        self._floor, self._zoned = floor, len(machines.first_in_zone) > 2
 
-    def descend(
-        self, levels: list[Level], start: Ints, zones: Ints, heats: tuple[float, float]
-    ) -> Ints:
+    def descend(self, levels: list[Level], start: Ints, zones: Ints, *heats: float) -> Ints:
         """Improve on `start`, in which -1 means anywhere in that vertex's zone (itself maybe -1).
 
         The heats are the coarsest level's and the others'. The result is overloaded only if
@@ -71,45 +64,30 @@ class Annealer:
         return where
 
     def _fill_in(self, graph: Graph, where: Ints, zones: Ints) -> Ints:
-        layout, task, from_scratch = self._layout(graph, where), self._task, (where < 0).all()
+        board, task, from_scratch = self._board(graph, where), self._task, (where < 0).all()
         largest_first = np.argsort(-graph.demand.sum(axis=1), kind="stable").astype(np.int32)
-        pack(graph, self._machines, layout, task.stream, largest_first, zones)
+        pack(board, task.stream, largest_first, zones)
         if from_scratch:
-            # In a random layout moves cost little, which would make the temperatures too low.
-            layout.price[:] = FORBIDDEN
-            quench = Schedule(1e-300, 1e-300, _QUENCH_SWEEPS, task.finish_by, 0.0, 0.0, 0.0, 0.0)
-            anneal(
-                graph,
-                self._machines,
-                layout,
-                task.stream,
-                quench,
-                _QUENCHING,
-                where.copy(),
-                0.0,
-                task.deadline,
-            )
+            # In a random placement moves cost little, which would make the temperatures too low.
+            board.price[:] = FORBIDDEN
+            quench = Schedule(1e-300, 1e-300, _QUENCH_SWEEPS, task.finish_by)
+            anneal(board, task.stream, quench, _QUENCHING, task.deadline)
         return where
 
     def _anneal(self, graph: Graph, where: Ints, part: Task, heat: float, finest: bool) -> Ints:
-        layout, best, best_cost = self._layout(graph, where), where.copy(), math.inf
-        schedule = self._schedule(graph, layout, part, heat, finest)
-        proposals = self._proposals(graph)
+        board, best, best_cost = self._board(graph, where), where, math.inf
+        schedule = self._schedule(board, part, heat, finest)
+        # Within a zone an exchange is free, and would only chase the lower price.
+        proposals = _WITHIN_ZONES if self._zoned else _ANYWHERE
+        if not (self._zoned or self._swaps_suffice):
+            exchanges = len(self._machines.zone) / (1 + len(graph.peer) / len(where))
+            proposals = proposals._replace(exchanges=self._task.around(exchanges, 3))
 
         def run(schedule: Schedule) -> float:
-            nonlocal best_cost
+            nonlocal best, best_cost
             mix = _SEEKING_ROOM if schedule.price_step >= HARD_SQUEEZE else proposals
-            best_cost, _ = anneal(
-                graph,
-                self._machines,
-                layout,
-                part.stream,
-                schedule,
-                mix,
-                best,
-                best_cost,
-                part.deadline,
-            )
+            if (cost := anneal(board, part.stream, schedule, mix, part.deadline)[0]) < best_cost:
+                best, best_cost = board.best.copy(), cost
             return best_cost
 
         found = run(schedule) < math.inf
@@ -117,58 +95,33 @@ class Annealer:
             found = squeeze(self._task, schedule, run)
         if not (finest and found):
             return where
-        where[:], layout.price[:] = best, FORBIDDEN
+        where[:], board.price[:] = best, FORBIDDEN
         run(polishing(self._task, schedule))
         return best
 
-    def _schedule(
-        self, graph: Graph, layout: Layout, part: Task, heat: float, finest: bool
-    ) -> Schedule:
+    def _schedule(self, board: Board, part: Task, heat: float, finest: bool) -> Schedule:
         rises = np.empty(_SAMPLES)
-        found = sample_rises(graph, self._machines, layout, part.stream, self._swaps_suffice, rises)
+        found = sample_rises(board, part.stream, self._swaps_suffice, rises)
         rises = np.sort(rises[:found]) if found else np.ones(1)
         typical, slight = float(rises.mean()), float(rises[found // 10])
-        mean_size = max(float(graph.demand.sum()) / len(layout.where), 1e-9)
-        fair_price = typical / mean_size
+        fair_price = typical * board.stiffness / _STIFFNESS
         if self._price is None:
-            layout.price[:] = FORBIDDEN if self._swaps_suffice else 0.3 * fair_price
-            self._price = layout.price
-        hot, sweeps = heat * typical, max(int(part.steps / len(layout.where)), 2)
+            board.price[:] = FORBIDDEN if self._swaps_suffice else 0.3 * fair_price
+            self._price = board.price
+        hot, sweeps = heat * typical, max(int(part.steps / len(board.where)), 2)
         frozen = min(slight * part.around(0.12, 2), hot / 2)
-        return Schedule(
-            hot=hot,
-            cold=frozen if finest else hot / _COOLING_OF_A_COARSE_LEVEL,
-            sweeps=sweeps,
-            finish_by=part.finish_by,
-            price_step=0.0 if self._swaps_suffice else min(max(2 / math.sqrt(sweeps), 0.01), 0.3),
-            relief=self._relief,
-            least_price=self._least_price * fair_price,
-            stiffness=0.2 / mean_size,
-        )
+        cold = frozen if finest else hot / _COOLING_OF_A_COARSE_LEVEL
+        step = 0.0 if self._swaps_suffice else min(max(2 / math.sqrt(sweeps), 0.01), 0.3)
+        least = self._least_price * fair_price
+        return Schedule(hot, cold, sweeps, part.finish_by, step, self._relief, least)
 
-    def _proposals(self, graph: Graph) -> Proposals:
-        # Within a zone an exchange is free, and would only chase the lower price.
-        if self._zoned:
-            return _WITHIN_ZONES
-        if self._swaps_suffice:
-            return _ANYWHERE
-        degree = len(graph.peer) / len(graph.demand)
-        return _ANYWHERE._replace(
-            exchanges=self._task.around(len(self._machines.zone) / (1 + degree), 3)
-        )
-
-    def _layout(self, graph: Graph, where: Ints) -> Layout:
-        capacity, vertices = self._machines.capacity, len(where)
-        machines, degree = len(capacity), max(len(graph.peer) / vertices, 4)
-        tabled = (
-            self._machines.link.size > 0
-            and machines * vertices <= _MOST_TABLE_CELLS
-            and machines <= min(_TABLE_COLUMNS_PER_NEIGHBOUR * degree, _MOST_TABLE_COLUMNS)
-        )
-        return Layout(
-            where=where,
-            load=np.empty_like(capacity),
-            price=np.ones_like(capacity) if self._price is None else self._price,
-            table=np.empty((vertices, machines) if tabled else (0, 0)),
-            roster=new_roster(machines, vertices),
-        )
+    def _board(self, graph: Graph, where: Ints) -> Board:
+        machines, load, vertices = self._machines, 0 * self._machines.capacity, len(where)
+        worthwhile = _TABLE_COLUMNS_PER_NEIGHBOUR * max(len(graph.peer) / vertices, 4)
+        tabled = len(machines.link) <= min(worthwhile, _MOST_TABLE_COLUMNS)
+        tabled &= 0 < len(machines.link) * vertices <= _MOST_TABLE_CELLS
+        table = np.empty((vertices, len(load)) if tabled else (0, 0))
+        price = load + 1 if self._price is None else self._price
+        stiffness = _STIFFNESS / max(float(graph.demand.sum()) / vertices, 1e-9)
+        roster = new_roster(len(load), vertices)
+        return Board(graph, machines, where, where.copy(), load, price, table, roster, stiffness)

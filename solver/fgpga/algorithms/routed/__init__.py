@@ -1,1 +1,0 @@
-"""Chooses placement and routing together, under the proxy rule."""

@@ -1,1 +1,0 @@
-"""The search over placement and routing together, under the proxy rule."""
