@@ -7,8 +7,7 @@ import numpy as np
 from fgpga.errors import ProblemError
 from fgpga.problem import Floats
 
-_MEAN_DEMAND = 1 / 0.1
-_MEAN_WEIGHT = 1 / 0.005
+_MEAN_DEMAND, _MEAN_WEIGHT = 1 / 0.1, 1 / 0.005
 _CAPACITIES = range(100, 801, 100)
 _SPARE_CAPACITY = 1.5
 # The paper says only "sparse".

@@ -106,7 +106,7 @@ class Problem:
         running = int(self.current[:, 2] @ ~self.fixed[self.current[:, 0]])
         return 1.0 if self.max_moves is None or not running else self.max_moves / running
 
-    @property
+    @functools.cached_property
     def has_choice(self) -> Flags:
         """The components that a `chosen` flow calls."""
         called = self.flow_ends[self.flow_routing == CHOSEN, 1]

@@ -17,10 +17,6 @@ def routing_matters(problem: Problem) -> bool:
     return problem.is_proxy and bool(local.any())
 
 
-def without_routing(problem: Problem) -> Problem:
-    return replace(problem, flow_routing=np.full_like(problem.flow_routing, ANY))
-
-
 def without_costs(problem: Problem) -> Problem:
     free = np.zeros_like(problem.machine_cost_row)
     return replace(problem, flow_weight=0 * problem.flow_weight, machine_cost_row=free, move_cost=0)

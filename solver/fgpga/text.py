@@ -17,12 +17,10 @@ MAX_TEXT_MIB = 256
 
 _CHUNK_BYTES = 1 << 20
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_BYTE_ORDER_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
 _STRAY_BYTES = "fgpga.windows-1252"
 
 
@@ -80,8 +78,7 @@ def _decoded(source: Any) -> Iterator[str]:
     line = 1
     try:
         raw = file.read(_CHUNK_BYTES)
-        marked = (name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark))
-        wide = next(marked, None)
+        wide = next((name for name, mark in _BYTE_ORDER_MARKS.items() if raw.startswith(mark)), "")
         errors = "strict" if wide else _STRAY_BYTES
         decoder = codecs.getincrementaldecoder(wide or "utf-8-sig")(errors)
         while raw:

@@ -7,8 +7,7 @@ from fgpga.kernels.metropolis import run_epoch
 
 # The paper publishes no parameters. These did best in a grid search on generated problems.
 # Temperatures are multiples of a random move's mean rise.
-_EPOCHS = 1000
-_STEPS_PER_GENE = 50
+_EPOCHS, _STEPS_PER_GENE = 1000, 50
 _HOTTEST, _COLDEST = 2.0, 1e-3
 
 

@@ -3,6 +3,7 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,12 +14,11 @@ from fgpga.algorithms.run import Run
 from fgpga.algorithms.starts import REPAIRING, Packer, offer_first, with_sweeps
 from fgpga.algorithms.tuned import operators as tuned
 from fgpga.algorithms.tuned import parcels
-from fgpga.problem import HINTS, Ints, Problem
-from fgpga.reduction import routing_matters, without_routing
+from fgpga.problem import ANY, HINTS, Ints, Problem
+from fgpga.reduction import routing_matters
 from fgpga.tables import Caller, table
 
-_POLL_SECONDS = 0.05
-_ROUTING_SWEEPS = 100
+_POLL_SECONDS, _ROUTING_SWEEPS = 0.05, 100
 _ROUTING_ONLY = REPAIRING._replace(mix=REPAIRING.mix._replace(reroute=1.0))
 
 
@@ -60,7 +60,8 @@ def _improve(run: Run, machines: Ints, most: int = 1) -> list[Ints]:
     annealer, task = run.annealer, with_sweeps(run.task(0, 2), run.annealer, _ROUTING_SWEEPS)
     machines, routing = run.problem.split(run.best)
     run.offer(annealer.improve(task, run.best, _ROUTING_ONLY))
-    placer = replace(run, problem=without_routing(run.problem), on_improvement=None)
+    evenly = replace(run.problem, flow_routing=np.full_like(run.problem.flow_routing, ANY))
+    placer = replace(run, problem=evenly, on_improvement=None)
     placed = annealer.construct(task.stream, routing, to=_improve(placer, machines)[0])
     run.generation, deadline = placer.generation, run.last_deadline()
     task = replace(task, finish_by=float(deadline[0]), deadline=deadline)
@@ -80,9 +81,9 @@ def _rehearsals(problem: Problem, algorithm: str) -> list[compiling.Rehearsal]:
     is_tuned, is_plain = algorithm == "tuned", parcels.are_exact(problem)
     anneals = routing_matters(problem) or (is_tuned and (len(problem.current) or not is_plain))
     has_own_kernels = not is_tuned or is_plain or parcels.are_worthwhile(problem)
-    needed = {rehearse_annealing: anneals, _REHEARSALS[algorithm]: has_own_kernels}
-    needed |= {_rehearse_pricing: True, _rehearse_tables: bool(problem.choices[:, HINTS].any())}
-    return [rehearsal for rehearsal, is_needed in needed.items() if is_needed]
+    wanted = rehearse_annealing, _REHEARSALS[algorithm], _rehearse_pricing, _rehearse_tables
+    needed = anneals, has_own_kernels, True, problem.choices[:, HINTS].any()
+    return [rehearsal for rehearsal, is_needed in zip(wanted, needed, strict=True) if is_needed]
 
 
 def _rehearse_pricing(sample: Problem) -> None:
@@ -97,12 +98,9 @@ def _rehearse_graphs(sample: Problem) -> None:
     parcels.Parcels(sample).place(Run(sample).task(0))
 
 
-def _rehearse_paper(sample: Problem) -> None:
-    _search(Run(sample, "paper", generations=1))
+def _rehearse_search(algorithm: str, sample: Problem) -> None:
+    _search(Run(sample, algorithm, generations=1))
 
 
-def _rehearse_baseline(sample: Problem) -> None:
-    _search(Run(sample, "annealing", generations=1))
-
-
-_REHEARSALS = {"tuned": _rehearse_graphs, "paper": _rehearse_paper, "annealing": _rehearse_baseline}
+_REHEARSALS: dict[str, compiling.Rehearsal] = {"tuned": _rehearse_graphs}
+_REHEARSALS |= {name: partial(_rehearse_search, name) for name in ("paper", "annealing")}

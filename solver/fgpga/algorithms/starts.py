@@ -12,7 +12,7 @@ from fgpga.algorithms.task import Task
 from fgpga.diagnose import explain_failure, explain_overload
 from fgpga.kernels.sites.trials import Mix
 from fgpga.problem import NOWHERE, Ints
-from fgpga.reduction import without_costs
+from fgpga.reduction import routing_matters, without_costs
 
 _PACKING_ATTEMPTS, _ROUTING_ATTEMPTS = 30, 12
 _FIRST_SWEEPS, _MOST_SWEEPS, _FEWEST_STEPS = 20, 2000, 2000
@@ -29,7 +29,8 @@ class Packer:
 
     def __init__(self, run: Run) -> None:
         self._run, self._task = run, run.task(0)
-        self.annealer = Annealer(without_costs(run.problem))
+        is_routed = routing_matters(run.problem)
+        self.annealer = Annealer(without_costs(run.problem)) if is_routed else run.annealer
 
     def first(self) -> Ints:
         """As near to the current placement as it finds one. Raises InfeasibleError."""
@@ -61,15 +62,16 @@ class Packer:
         with self._run.paused():
             compiling.load(rehearse_annealing)
         task = with_sweeps(replace(self._task, finish_by=np.inf), self.annealer, 5 * _FIRST_SWEEPS)
-        return self.annealer.improve(task, machines, REPAIRING, warmth)
+        return Annealer(without_costs(self._run.problem)).improve(task, machines, REPAIRING, warmth)
 
 
 def offer_first(run: Run, machines: Ints) -> None:
     """Keep the routing if that is feasible; else loosen it; else move replicas as well."""
     annealer, task, attempt = run.annealer, run.task(0, 1), 0
-    genes = annealer.construct(task.stream, to=machines)
-    loosest = annealer.construct(task.stream, run.problem.choices.argmax(axis=1), to=machines)
-    while run.offer(genes) == np.inf and (attempt or run.offer(loosest) == np.inf):
+    if run.offer(annealer.construct(task.stream, to=machines)) < np.inf:
+        return
+    genes = loosest = annealer.construct(task.stream, run.problem.choices.argmax(1), to=machines)
+    while run.offer(genes) == np.inf:
         if run.is_over() or attempt >= _ROUTING_ATTEMPTS:
             raise explain_overload(run.problem, genes)
         longer = with_sweeps(task, annealer, _FIRST_SWEEPS << attempt)

@@ -60,6 +60,11 @@ def link_between(machines: Machines, a: int, b: int) -> float:
 
 
 @inline
+def farther(machines: Machines, source: int, target: int, peer: int) -> float:
+    return link_between(machines, target, peer) - link_between(machines, source, peer)
+
+
+@inline
 def span(machines: Machines, zone: int) -> tuple[int, int]:
     """A zone's start and size in by_zone. Zone -1 is all the machines."""
     if zone < 0:

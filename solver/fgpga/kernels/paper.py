@@ -5,7 +5,6 @@ from typing import TypeAlias
 
 from fgpga.kernels.clock import expired
 from fgpga.kernels.jit import copy, helper, inline, kernel
-from fgpga.kernels.machines import link_between
 from fgpga.kernels.rng import Stream, below, uniform
 from fgpga.kernels.sites.genes import may_move, move, price_move
 from fgpga.kernels.sites.layout import Layout, is_feasible, sites_of
@@ -37,12 +36,14 @@ def _take(network: Network, layout: Layout, genes: Ints, prices: Floats, deadlin
     On the way the layout is each one-point child in turn, so one pass prices them all:
     prices[cut] is the cost of the child cut there, or infinity if that is infeasible.
     """
+    price = layout.tally[0].cost
     for cut in range(len(genes) - 1, -1, -1):
         if layout.genes[cut] != genes[cut]:
             if cut % _GENES_PER_CLOCK_READING == 0 and expired(deadline):
                 return
             move(network, layout, cut, genes[cut])
-        prices[cut] = layout.tally[0].cost if is_feasible(network, layout) else math.inf
+            price = layout.tally[0].cost if is_feasible(network, layout) else math.inf
+        prices[cut] = price
 
 
 @kernel
@@ -71,17 +72,17 @@ def crossover(
 def _price_machines(network: Network, layout: Layout, gene: int, prices: Floats) -> None:
     """prices[machine]: the cost with the gene there, give or take a constant."""
     member = network.members[network.owner[gene]]
-    is_linear = not member.recomputes
+    is_linear = not member.recomputes and len(network.machines.link) > 0
     for machine in range(len(prices)):
         prices[machine] = network.machine_cost[member.cost_row, machine]
     for edge in range(member.first_peer, member.end_peer):
         peer = network.peers[edge]
         is_linear &= peer.routing == ANY
         for slot in sites_of(network, layout, peer.component):
-            there = layout.sites[slot].machine
+            there, link = layout.sites[slot].machine, network.machines.link
             pull = peer.weight * layout.sites[slot].replicas / (peer.replicas * member.replicas)
-            for machine in range(len(prices)):
-                prices[machine] += pull * link_between(network.machines, there, machine)
+            for machine in range(len(link)):
+                prices[machine] += pull * link[there, machine]
     for machine in range(0 if is_linear else len(prices)):
         movable = may_move(network, layout, gene, machine)
         prices[machine] = price_move(network, layout, gene, machine) if movable else 0.0
@@ -99,7 +100,8 @@ def mutate_greedily(network: Network, layout: Layout, lo: int, hi: int, deadline
         for machine in range(len(prices)):
             if prices[machine] < prices[best] and may_move(network, layout, gene, machine):
                 best = machine
-        move(network, layout, gene, best)
+        if best != layout.genes[gene]:
+            move(network, layout, gene, best)
 
 
 @kernel

@@ -43,9 +43,8 @@ class Service:
         self.zone = problem.zone[self.machine]
         self._links = links_between(problem, sites.machine[self.source], self.machine)
         self._levels: dict[int, tuple[Floats, Floats]] = {}
-        self.choices: list[int] = np.flatnonzero(problem.choices[index]).tolist()
-        if not (problem.flow_routing[problem.flow_ends[:, 1] == index] == CHOSEN).any():
-            self.choices = [ANY]
+        choices = np.flatnonzero(problem.choices[index] & problem.has_choice[index])
+        self.choices: list[int] = choices.tolist() or [ANY]
         may_have_singles = HINTS in self.choices and problem.single[flow].any()
         self.has_singles = may_have_singles and bool(self.sets.singles)
         self.choices = [HINTS] if self.has_singles else self.choices

@@ -25,17 +25,16 @@ def zones_as_machines(graph: Graph, machines: Machines) -> tuple[Graph, Machines
     """The problem of choosing only a zone for each vertex."""
     starts, order = machines.first_in_zone[:-1], machines.by_zone
     zones, sizes = len(starts), np.diff(machines.first_in_zone)
+    link = np.full((zones, zones), machines.cross_zone)
     if machines.link.size:
         sums = np.add.reduceat(np.add.reduceat(machines.link[order][:, order], starts), starts, 1)
-        link = sums / np.outer(sizes, sizes)
-    else:
-        link = np.full((zones, zones), machines.cross_zone)
+        link[:] = sums / np.outer(sizes, sizes)
     np.fill_diagonal(link, 0.0)
     cheapest = np.minimum.reduceat(graph.machine_cost[:, order], starts, axis=1)
     return graph._replace(machine_cost=np.ascontiguousarray(cheapest)), machines._replace(
         capacity=np.add.reduceat(machines.capacity[order], starts),
         allowed=np.ascontiguousarray(np.logical_or.reduceat(machines.allowed[:, order], starts, 1)),
-        link=np.ascontiguousarray(link),
+        link=link,
         zone=np.zeros(zones, dtype=np.int32),
         first_in_zone=np.array([0, zones], dtype=np.int32),
         by_zone=np.arange(zones, dtype=np.int32),

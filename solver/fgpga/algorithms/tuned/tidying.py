@@ -23,6 +23,8 @@ def offer_sorted(run: Run, genes: Ints) -> Individual:
 
 def offer_tidied(run: Run, genes: Ints, stream: Stream, deadline: Floats) -> Individual:
     """The genes must be feasible."""
+    if not (len(run.problem.current) or run.problem.is_proxy):
+        return genes, run.offer(genes)
     tidied = run.annealer.tidy(_in_home_zones(run, genes), stream, deadline)
     tidy, untidy = offer_sorted(run, tidied), (genes, run.offer(genes))
     return tidy if tidy[1] <= untidy[1] * (1 + SAME_COST) else untidy
@@ -31,7 +33,7 @@ def offer_tidied(run: Run, genes: Ints, stream: Stream, deadline: Floats) -> Ind
 def _in_home_zones(run: Run, genes: Ints) -> Ints:
     """Exchange whole zones, pairing their machines from the largest down, where that is free."""
     problem, zones = run.problem, len(run.problem.zones)
-    if zones > _MOST_ZONES_TO_EXCHANGE or problem.free_share < 1 or not len(problem.current):
+    if zones > _MOST_ZONES_TO_EXCHANGE or problem.free_share < 1:
         return genes
 
     def counts(machines: Ints) -> Longs:

@@ -4,7 +4,7 @@ import math
 
 from fgpga.kernels.graph.partition import Board, shift
 from fgpga.kernels.jit import helper, wide
-from fgpga.kernels.machines import link_between
+from fgpga.kernels.machines import farther
 from fgpga.kernels.rng import Stream, below, chance_rise
 from fgpga.kernels.schedule import penalty_change
 
@@ -28,8 +28,7 @@ def try_exchange(board: Board, stream: Stream, heat: float) -> tuple[float, int]
             for edge in range(graph.first_edge[vertex], graph.first_edge[vertex + 1]):
                 far = board.where[graph.peer[edge]]
                 if far != here and far != there:
-                    farther = link_between(machines, there, far) - link_between(machines, here, far)
-                    change += graph.weight[edge] * farther
+                    change += graph.weight[edge] * farther(machines, here, there, far)
             vertex = roster.following[vertex]
             if vertex == roster.cursor[here]:
                 break

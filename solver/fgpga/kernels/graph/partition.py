@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from fgpga.kernels.by_address import by_address
 from fgpga.kernels.jit import inline, kernel, wide
-from fgpga.kernels.machines import Machines, Roster, enrol, link_between, withdraw
+from fgpga.kernels.machines import Machines, Roster, enrol, farther, link_between, withdraw
 from fgpga.kernels.schedule import penalty_change
 from fgpga.problem import Floats, Ints
 
@@ -43,9 +43,7 @@ def shift_delta(board: Board, vertex: int, to: int) -> float:
     row = graph.machine_cost_row[vertex]
     change = graph.machine_cost[row, to] - graph.machine_cost[row, source]
     for edge in range(graph.first_edge[vertex], graph.first_edge[vertex + 1]):
-        there = board.where[graph.peer[edge]]
-        farther = link_between(machines, to, there) - link_between(machines, source, there)
-        change += graph.weight[edge] * farther
+        change += graph.weight[edge] * farther(machines, source, to, board.where[graph.peer[edge]])
     return change
 
 
@@ -87,11 +85,11 @@ def shift(board: Board, vertex: int, to: int) -> int:
             board.load[machine, r] = after = before + sign * graph.demand[vertex, r]
             exceeded += int(after > limit) - int(before > limit)
     if board.table.shape[0]:
-        farther, nearer = machines.link[to], machines.link[source]
+        joined, left = machines.link[to], machines.link[source]
         for edge in range(graph.first_edge[vertex], graph.first_edge[vertex + 1]):
             row, weight = board.table[graph.peer[edge]], graph.weight[edge]
             for machine in range(len(row)):
-                row[machine] += weight * (farther[machine] - nearer[machine])
+                row[machine] += weight * (joined[machine] - left[machine])
     return exceeded
 
 

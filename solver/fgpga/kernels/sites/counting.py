@@ -3,7 +3,7 @@
 from fgpga.kernels.jit import copy, helper, kernel
 from fgpga.kernels.machines import enrol
 from fgpga.kernels.sites.equal_share import flow_costs
-from fgpga.kernels.sites.layout import Layout, growth, open_site, running_now, sites_of
+from fgpga.kernels.sites.layout import Layout, add_use, growth, open_site, running_now, sites_of
 from fgpga.kernels.sites.loads import settle
 from fgpga.kernels.sites.network import Network
 from fgpga.problem import NOWHERE, Ints
@@ -28,14 +28,12 @@ def recount(network: Network, layout: Layout) -> None:
             if not network.is_proxy:
                 status.cost += site.replicas * network.machine_cost[member.cost_row, site.machine]
             for r in resources:
-                layout.used[site.machine, r] += site.replicas * network.demand[component, r]
-                layout.used[site.machine, r] += member.grows * growth(network, component, site, r)
+                grown = member.grows * growth(network, component, site, r)
+                use = site.replicas * network.demand[component, r] + grown
+                add_use(network, layout, site.machine, r, use)
         tally.cost += status.cost
         tally.moves += status.moves
         tally.broken += int(status.excess > 0)
-    for machine in range(len(layout.used)):
-        for r in resources:
-            tally.broken += int(layout.used[machine, r] > network.machines.capacity[machine, r])
 
 
 @kernel

@@ -3,7 +3,7 @@
 from typing import TypeAlias
 
 from fgpga.kernels.jit import helper, inline
-from fgpga.kernels.machines import link_between
+from fgpga.kernels.machines import farther, link_between
 from fgpga.kernels.sites.layout import Layout, Survey, replicas_on, sites_of, survey
 from fgpga.kernels.sites.network import Network
 from fgpga.problem import ANY, NODE
@@ -109,21 +109,22 @@ def _routed_change(
 def cost_change(network: Network, layout: Layout, component: int, move: Move) -> float:
     """It leaves out the flows that are recomputed."""
     member, machines, spread, routed = network.members[component], network.machines, 0.0, 0.0
-    (source, target, count), own = move, survey(network, layout, component, move[0], move[1])
+    (source, target, count), work = move, 3 * (member.end_peer - member.first_peer)
+    own = survey(network, layout, component, source, target)
     for edge in range(member.first_peer, member.end_peer):
         peer = network.peers[edge]
-        if peer.recomputed:
-            continue
-        if peer.routing != ANY:
-            layout.tally[0].work += 8 + layout.status[peer.component].sites
+        if peer.replicas == 1 and not peer.recomputed:
+            there = layout.sites[peer.first_site].machine
+            spread += peer.weight * farther(machines, source, target, there)
+        elif peer.routing == ANY and not peer.recomputed:
+            links, work = 0.0, work + layout.status[peer.component].sites
+            for slot in sites_of(network, layout, peer.component):
+                site = layout.sites[slot]
+                links += site.replicas * farther(machines, source, target, site.machine)
+            spread += peer.weight * links / peer.replicas
+        elif not peer.recomputed:
+            work += 5 + layout.status[peer.component].sites
             routed += peer.weight * _routed_change(network, layout, component, edge, move, own)
-            continue
-        farther, sites = 0.0, layout.status[peer.component].sites if peer.replicas > 1 else 1
-        for slot in range(peer.first_site, peer.first_site + sites):
-            there = layout.sites[slot].machine
-            links = link_between(machines, target, there) - link_between(machines, source, there)
-            farther += layout.sites[slot].replicas * links
-        spread += peer.weight * farther / peer.replicas
-        layout.tally[0].work += 2 + sites
+    layout.tally[0].work += work
     rents = network.machine_cost[member.cost_row]
     return routed + count * (rents[target] - rents[source] + spread / member.replicas)

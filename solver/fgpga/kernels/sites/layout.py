@@ -173,6 +173,13 @@ def charge(layout: Layout, machine: int, resource: int, amount: float) -> None:
 
 
 @inline
+def add_use(network: Network, layout: Layout, machine: int, resource: int, amount: float) -> None:
+    before, capacity = layout.used[machine, resource], network.machines.capacity[machine, resource]
+    layout.used[machine, resource] = before + amount
+    layout.tally[0].broken += int(before + amount > capacity) - int(before > capacity)
+
+
+@inline
 def undo(network: Network, layout: Layout) -> None:
     tally = layout.tally[0]
     for nth in range(tally.touched):
@@ -190,7 +197,7 @@ def undo(network: Network, layout: Layout) -> None:
 
 @helper
 def keep(network: Network, layout: Layout) -> None:
-    tally, capacity = layout.tally[0], network.machines.capacity
+    tally = layout.tally[0]
     for nth in range(tally.touched):
         component = layout.touched[nth]
         now, before = layout.status[component], layout.saved_status[component]
@@ -208,8 +215,6 @@ def keep(network: Network, layout: Layout) -> None:
         machine = layout.charged[nth]
         layout.is_charged[machine] = False
         for r in range(layout.used.shape[1]):
-            tally.broken -= int(layout.used[machine, r] > capacity[machine, r])
-            layout.used[machine, r] += layout.change[machine, r]
-            tally.broken += int(layout.used[machine, r] > capacity[machine, r])
+            add_use(network, layout, machine, r, layout.change[machine, r])
             layout.change[machine, r] = 0.0
     tally.touched = tally.charged = 0

@@ -21,7 +21,7 @@ _OVERSHOOT = 0.3
 def spill(network: Network, layout: Layout, component: int, sources: int) -> float:
     """Add the calls of `layout.sources` to the sites' fresh shares, and return their cost."""
     member = network.members[component]
-    cap, cost, abroad = min(member.max_share, 1.0), 0.0, 0.0
+    cap, cost, abroad, spare = min(member.max_share, 1.0), 0.0, 0.0, 0.0
     for nth in range(sources):
         source = layout.sites[layout.sources[nth]]
         calls, slot = layout.calls_on[source.machine], layout.site_on[source.machine]
@@ -52,7 +52,6 @@ def spill(network: Network, layout: Layout, component: int, sources: int) -> flo
             zone.surcharge += nearby * (far - near)
             zone.part = max(zone.part, calls / others)
 
-    spare = 0.0
     for slot in sites_of(network, layout, component):
         site = layout.sites[slot]
         layout.zones[site.zone].room += max(site.replicas * cap - site.fresh, 1e-12)

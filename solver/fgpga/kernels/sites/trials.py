@@ -50,16 +50,13 @@ def reroute(network: Network, layout: Layout, component: int, step: int) -> None
 
 
 @inline
-def _way_home(
-    network: Network, layout: Layout, stream: Stream, mix: Mix, component: int, source: int
-) -> int:
-    member, zone = network.members[component], network.machines.zone
+def _vacant_home(network: Network, layout: Layout, stream: Stream, component: int) -> int:
+    member = network.members[component]
     for _ in range(_HOMES_TO_TRY):
-        home = network.homes[member.first_gene + below(stream, member.replicas)]
-        if home != NOWHERE and (mix.abroad or zone[home] == zone[source]):
-            now = replicas_on(network, layout, component, home)
-            if now < running_now(network, component, home):
-                return wide(home)
+        home = wide(network.homes[member.first_gene + below(stream, member.replicas)])
+        now = replicas_on(network, layout, component, home)
+        if home != NOWHERE and now < running_now(network, component, home):
+            return home
     return NOWHERE
 
 
@@ -152,7 +149,7 @@ def relocate(
             break
     if _is_content(network, layout, component, source) and below(stream, _STIRRING):
         return 0.0
-    target = _way_home(network, layout, stream, mix, component, source) if homing else NOWHERE
+    target = _vacant_home(network, layout, stream, component) if homing else NOWHERE
     if target == NOWHERE:
         target = wide(_pick_target(network, layout, stream, mix, component, source))
     origin, crowded, done, saving = source, target, 0, 0.0
