@@ -35,7 +35,7 @@ class Stage(NamedTuple):
     mix: Mix
 
 
-class Price(NamedTuple):
+class Appraisal(NamedTuple):
     cost: float
     moves: int
     is_feasible: bool
@@ -87,9 +87,9 @@ class Annealer:
         adopt(self.network, layout := new_layout(self.network), genes)
         return layout
 
-    def price(self, genes: Ints) -> Price:
+    def price(self, genes: Ints) -> Appraisal:
         cost, moves, broken = self.lay_out(genes).tally[["cost", "moves", "broken"]][0].item()
-        return Price(cost, moves, not broken and moves <= self.network.max_moves)
+        return Appraisal(cost, moves, not broken and moves <= self.network.max_moves)
 
     def improve(self, task: Task, genes: Ints, stage: Stage, warmth: float = 1.0) -> Ints:
         """The cheapest feasible genes met, or failing that the last."""

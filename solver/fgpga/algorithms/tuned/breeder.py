@@ -1,7 +1,7 @@
 """Makes individuals by annealing sites.
 
-Most of the saving comes from keeping calls in their zone, and whether that is safe depends only on
-how many replicas each zone has. So a fresh individual first anneals a far smaller problem, with one
+Routing saves most by keeping calls in their zone, and whether that is safe depends only on how many
+replicas each zone has. So a fresh routed individual first anneals a far smaller problem, with one
 machine for each zone, and then the machines within those zones. Where no spread decides the zones,
 a large problem starts from the multilevel search instead.
 """
@@ -21,6 +21,8 @@ from fgpga.reduction import with_only, zones_as_machines
 _ZONES = Stage(0.15, 0.05, Mix(0.1, abroad=1.0, single=0.7, group=0.4, exchange=0.7, closest=0.5))
 _MACHINES = Stage(0.3, 0.15, Mix(0.05, single=0.25, group=0.25, exchange=0.2, exchange_all=0.002))
 _BOTH = Stage(0.12, 0.15, Mix(0.1, 0.5, 0.25, 0.6, 0.2, 0.3, exchange_all=0.002, closest=0.5))
+# Without caps on load no proportion must be kept, so it starts hotter and ranges farther.
+_UNROUTED = Stage(0.4, 0.15, _BOTH.mix._replace(abroad=0.9))
 _SHARE_FOR_ZONES, _SHARE_FOR_PARCELS = 0.2, 0.1
 # Heats that mend what parcels got wrong and leave their clusters standing, and that stir a parent.
 _REFINING, _REHEATING = 0.25, (0.1, 1.0)
@@ -49,12 +51,11 @@ class PlainBreeder:
 
 
 class SiteBreeder:
-    most_sweeps = 60
-
     def __init__(self, annealer: Annealer, start: Ints) -> None:
         problem, self._whole = annealer.problem, annealer
         self.trusts_unanimity = is_proxy = annealer.network.is_proxy
-        self.steps_per_second = 0.8e6 if is_proxy else 2e6
+        self.steps_per_second, self.most_sweeps = (0.8e6, 60) if is_proxy else (1.2e6, 15)
+        self._stage = _BOTH if is_proxy else _UNROUTED
         # Replicas that talk to nobody would only get in the way, so they fill the gaps afterwards.
         talks = problem.talks | problem.fixed | annealer.budgeted | is_proxy
         self._talkers = np.append(talks[problem.owner], talks[: is_proxy * len(talks)])
@@ -71,7 +72,7 @@ class SiteBreeder:
         is_free = self._coarsens and of_spread <= problem.flow_weight.sum() / 2
         self._parcels = parcels.Parcels(problem) if is_free else None
         has_zones = 1 < len(problem.zones) < len(problem.machines) and not annealer.budgeted
-        self._zones = Annealer(zones_as_machines(problem)) if has_zones else None
+        self._zones = Annealer(zones_as_machines(problem)) if has_zones and is_proxy else None
 
     def create(self, task: Task) -> Ints:
         annealer, coarse = self._annealer, self._coarse(task)
@@ -95,12 +96,12 @@ class SiteBreeder:
     def _refine(self, task: Task, machines: Ints) -> Ints:
         start = self._annealer.construct(task.stream, to=machines)
         rest = task.part(1 - _SHARE_FOR_PARCELS, 1 - _SHARE_FOR_PARCELS)
-        return self._complete(task, self._annealer.improve(rest, start, _BOTH, _REFINING))
+        return self._complete(task, self._annealer.improve(rest, start, self._stage, _REFINING))
 
     def _improve(self, task: Task, start: Ints, warmth: float, afresh: bool) -> Ints:
         annealer, problem = self._annealer, self._problem
         if not self._zones or task.chance(_SMALL / (_SMALL + self.size) / (1 + afresh)):
-            return annealer.improve(task, start, _BOTH, warmth)
+            return annealer.improve(task, start, self._stage, warmth)
         machines, present = problem.split(start)
         zoned = self._zones.construct(task.stream, present, to=problem.zone[machines])
         zoned = self._zones.improve(task.part(_SHARE_FOR_ZONES), zoned, _ZONES, warmth)

@@ -131,7 +131,7 @@ def _follow_limits(
         market.excess_price[component] = repriced(schedule, price, is_over, least)
     # While it is hot, a budget that is spent to the last move leaves no room to try a better use.
     if schedule.relief > 0 and market.move_price[0] > 0:
-        spent = layout.tally[0].moves >= (0.97 + 0.03 * done) * network.max_moves - 1
+        spent = layout.tally[0].moves >= (0.97 + 0.03 * done) * network.max_moves - 0.5
         price = market.move_price[0] * (1 + schedule.price_step) ** (1.0 if spent else -1.0)
         ceiling = schedule.hot * (30 if layout.tally[0].moves <= network.max_moves else 1e30)
         market.move_price[0] = min(max(price, 1e-3 * schedule.cold), ceiling)

@@ -8,7 +8,7 @@ from fgpga.kernels.sites.layout import Layout, Survey, replicas_on, sites_of, su
 from fgpga.kernels.sites.network import Network
 from fgpga.problem import ANY, NODE
 
-Move: TypeAlias = tuple[int, int, int]  # source, target, replicas
+Shift: TypeAlias = tuple[int, int, int]  # source, target, replicas
 
 
 @inline
@@ -72,7 +72,7 @@ def _matched_gain(left: int, joined: int, theirs_left: int, theirs_joined: int, 
 
 @inline
 def _routed_change(
-    network: Network, layout: Layout, component: int, edge: int, move: Move, own: Survey
+    network: Network, layout: Layout, component: int, edge: int, move: Shift, own: Survey
 ) -> float:
     """Over zoned links, a unit costs cross - (cross - same) * kept in a zone - same * on a machine.
 
@@ -106,7 +106,7 @@ def _routed_change(
 
 
 @inline
-def cost_change(network: Network, layout: Layout, component: int, move: Move) -> float:
+def cost_change(network: Network, layout: Layout, component: int, move: Shift) -> float:
     """It leaves out the flows that are recomputed."""
     member, machines, spread, routed = network.members[component], network.machines, 0.0, 0.0
     (source, target, count), work = move, 3 * (member.end_peer - member.first_peer)

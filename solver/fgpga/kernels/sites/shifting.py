@@ -1,7 +1,7 @@
 """Moves replicas from one machine to another, as part of a trial."""
 
 from fgpga.kernels.jit import helper, inline
-from fgpga.kernels.sites.equal_share import Move, cost_change, flow_costs
+from fgpga.kernels.sites.equal_share import Shift, cost_change, flow_costs
 from fgpga.kernels.sites.layout import Layout, charge, find_site, open_site, running_now
 from fgpga.kernels.sites.network import Network
 
@@ -28,7 +28,7 @@ def has_room(network: Network, layout: Layout, component: int, machine: int) -> 
 
 
 @helper
-def shift(network: Network, layout: Layout, component: int, move: Move) -> None:
+def shift(network: Network, layout: Layout, component: int, move: Shift) -> None:
     """The component must be touched. Under the equal-share rule this prices the move too."""
     member, status = network.members[component], layout.status[component]
     source, target, count = move
