@@ -54,7 +54,7 @@ class Instance:
         for machines, seed in itertools.product((largest, largest[: max(enough, 2)]), seeds):
             where, seconds = run(self, machines, seed)
             if (np.bincount(where, self.demand, len(self.capacity)) <= self.capacity).all():
-                placement = self.problem.placement_of(where)
+                placement = self.problem.decode(where)[0]
                 results.append(Result(fgpga.cost(self.problem, placement), seconds))
         return min(results, default=None)
 

@@ -2,6 +2,7 @@
 
 import argparse
 import fnmatch
+import gc
 import json
 import runpy
 import statistics
@@ -54,6 +55,7 @@ class Bench:
 
     def tuned(self, limit, seed=0):
         """Returns the start of a row."""
+        gc.collect()  # a full collection outlasts the shortest limits
         solution = fgpga.solve(self.problem, time_limit=limit, seed=seed)
         cost, broken = (
             self._scorer(self.document, solution.placement) if self._scorer else (solution.cost, ())
