@@ -139,6 +139,20 @@ def test_among_the_cheapest_placements_it_takes_one_with_the_fewest_moves(seed):
     assert (solution.cost, solution.moves) == best
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_budget_of_one_move_buys_the_best_one(seed):
+    rng = np.random.default_rng(seed)
+    homes = {f"c{k}": f"m{k % 6}" for k in range(24)}
+    components = {name: {"demand": [1], "current": {home: 1}} for name, home in homes.items()}
+    flows = [
+        (*rng.choice([*homes], 2, False).tolist(), int(rng.integers(1, 99))) for _ in range(40)
+    ]
+    problem = reference.simple_problem([5] * 6, components, flows) | {"maxMoves": 1}
+    now = {name: {home: 1} for name, home in homes.items()}
+    best = min(reference.cost(problem, now | {c: {f"m{k}": 1}}) for c in homes for k in range(6))
+    assert fgpga.solve(problem, work=0.01).cost == pytest.approx(best)
+
+
 def test_a_placement_that_is_already_best_is_not_relabelled():
     problem = problems.qap(4)
     for component, counts in zip(
