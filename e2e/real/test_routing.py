@@ -9,6 +9,8 @@ import pytest
 from e2e.harness.cluster import NAMESPACE
 from e2e.harness.processes import wait_until
 from e2e.real.hints import Hints
+from fgpga_operator.api.names import HINTS_LABEL
+from fgpga_operator.api.routing_record import read_routing
 from tests.objects import graph, spread_evenly
 
 CALLS = {"web": [["api"]], "api": [["db"]], "db": []}
@@ -16,6 +18,7 @@ FLOWS = ("web", "api", 100), ("api", "db", 100)
 ROUTED = {"api", "db"}
 CAP = 1.25
 UNROUTED_SHARE = 2 / 3
+SERVICE_NAME = "kubernetes.io/service-name"
 
 
 def minor_version(cluster):
@@ -110,6 +113,20 @@ def operator_frozen(cluster):
                 cluster.kill(pod, "CONT")
 
 
+def has_nothing_left_to_write(app):
+    """The plan, the records and the slices all tell of the pods that run."""
+    if not (app.status()["placement"] == app.placement() and app.is_at_rest()):
+        return False
+    ready, written = app.ready_pods(), {}
+    for name in ROUTED:
+        record = read_routing(app.get("service", name)["metadata"]["annotations"]).hints
+        if {replica.pod for replica in record.replicas} != ready[name]:
+            return False
+        written[name] = str(record.revision)
+    labels = (part["metadata"]["labels"] for part in app.slices())
+    return all(its.get(HINTS_LABEL) == written.get(its[SERVICE_NAME]) for its in labels)
+
+
 def test_hints_spill_only_what_they_must_and_stay_on(app):
     # Hints have no weights, so what they save depends on which pods share a node. With these
     # counts, at most a quarter of the calls must cross zones, wherever the scheduler puts them.
@@ -134,7 +151,10 @@ def test_hints_spill_only_what_they_must_and_stay_on(app):
         followed_hints(app, load)
         assert app.hinted() == ROUTED
 
+        # Any slice that is written during an outage loses its hints, as one with a moved pod is.
+        route(app, "Hints", most_moves=0)
         for outage, name, size in (operator_frozen, "db", 6), (operator_stopped, "api", 7):
+            wait_until(lambda: has_nothing_left_to_write(app), "rest", seconds=120)
             with outage(app.cluster):
                 app.kubectl("scale", f"deployment/{name}", f"--replicas={size}")
                 wait_until(

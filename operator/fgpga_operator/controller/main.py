@@ -161,9 +161,10 @@ class Operator:
         _log.info("Watching ComponentGraphs")
 
     async def _stop(self) -> None:
-        await self._gate.close()
         self._tasks.cancel()
         await self._leading.suspend_queues()
+        # Only now: a Service that is written while no webhook answers loses its hints.
+        await self._gate.close()
         with contextlib.suppress(ApiError, TimeoutError):
             async with asyncio.timeout(_SHUTDOWN_SECONDS):
                 await self._election.resign()
