@@ -1,5 +1,6 @@
 """Finds feasible genes for a search to start from."""
 
+import functools
 import itertools
 from dataclasses import replace
 
@@ -29,8 +30,8 @@ class Packer:
 
     def __init__(self, run: Run) -> None:
         self._run, self._task = run, run.task(0)
-        is_routed = routing_matters(run.problem)
-        self.annealer = Annealer(without_costs(run.problem)) if is_routed else run.annealer
+        self._costless = functools.cache(lambda: Annealer(without_costs(run.problem)))
+        self.annealer = self._costless() if routing_matters(run.problem) else run.annealer
 
     def first(self) -> Ints:
         """As near to the current placement as it finds one. Raises InfeasibleError."""
@@ -62,7 +63,7 @@ class Packer:
         with self._run.paused():
             compiling.load(rehearse_annealing)
         task = with_sweeps(replace(self._task, finish_by=np.inf), self.annealer, 5 * _FIRST_SWEEPS)
-        return Annealer(without_costs(self._run.problem)).improve(task, machines, REPAIRING, warmth)
+        return self._costless().improve(task, machines, REPAIRING, warmth)
 
 
 def offer_first(run: Run, machines: Ints) -> None:

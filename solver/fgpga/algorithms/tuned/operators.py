@@ -34,6 +34,7 @@ class TunedOperators:
     def __init__(self, run: Run, breeder: PlainBreeder | SiteBreeder, pool: ThreadPoolExecutor):
         self._run, self._breeder, self._pool = run, breeder, pool
         self.effort = share_out(run, breeder.size, breeder.steps_per_second, breeder.most_sweeps)
+        # A batch's number is part of its seeds. The lower ones are left to tasks outside the loop.
         self._batches, self._steps_left = 3, self.effort.all_steps
         self._fresh_costs: list[float] = []
 
