@@ -36,10 +36,11 @@ def test_pods_that_are_let_through_together_can_be_bound_in_any_order():
 
 
 @pytest.mark.parametrize("first", "abc")
-def test_a_rollouts_new_pod_goes_to_the_node_of_the_pod_that_stops_next(first):
+@pytest.mark.parametrize(("low", "high"), [("9", "10"), ("-100", "-5"), ("none", "1")])
+def test_a_rollouts_new_pod_goes_to_the_node_of_the_pod_that_stops_next(first, low, high):
     deployment, *old = deployed("web", *"abc")
     for body in old:
-        cost = "9" if body["spec"]["nodeName"] == first else "10"
+        cost = low if body["spec"]["nodeName"] == first else high
         body["metadata"]["annotations"] = {DELETION_COST_ANNOTATION: cost}
     new = live_pod("web", None, "web-new")
     new["metadata"]["labels"]["pod-template-hash"] = "next"

@@ -1,5 +1,6 @@
 """Small immutable records of Kubernetes objects."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -23,6 +24,7 @@ Version: TypeAlias = tuple[int, int]
 
 FOREVER = datetime.max.replace(tzinfo=UTC)
 ISTIO_DISTRIBUTION = "networking.istio.io/traffic-distribution"
+_INT32 = re.compile(r"-?[0-9]{1,10}")
 
 
 def largest(*sizes: Resources) -> dict[str, float]:
@@ -152,6 +154,12 @@ class Pod:
     def site(self) -> str | None:
         """The node that it is on, or is about to be."""
         return self.node or (None if self.gated or self.held else self.nominated)
+
+    @property
+    def cost_to_delete(self) -> int:
+        """As a ReplicaSet reads it, which stops the cheapest first. A user's may be negative."""
+        text = self.deletion_cost or ""
+        return int(text) if _INT32.fullmatch(text) else 0
 
     @property
     def undrained_labels(self) -> Labels:

@@ -84,8 +84,7 @@ _UNPLANNED = {"placement": None, "progress": None}
 
 def _kept_longest(pod: Pod) -> tuple[int, int, str]:
     """As a scale-down would choose: by deletion cost, and a StatefulSet's highest ordinal first."""
-    cost = pod.deletion_cost or ""
-    return -int(cost) if cost.isdecimal() else 0, len(pod.name), pod.name
+    return -pod.cost_to_delete, len(pod.name), pod.name
 
 
 def _against(real: Snapshot, graph: Graph, plan: Plan) -> Plan:

@@ -40,9 +40,8 @@ def missing_deletion_costs(view: GraphView) -> tuple[DeletionCost, ...]:
     return _costs(view, [member for member in view.members if not _is_ranked(member)])
 
 
-def removal_order(pod: Pod) -> str:
-    """A key that sorts pods by the costs that they carry."""
-    return (pod.deletion_cost or "").zfill(9) + pod.name
+def removal_order(pod: Pod) -> tuple[int, str]:
+    return pod.cost_to_delete, pod.name
 
 
 def _costs(view: GraphView, members: list[Member]) -> tuple[DeletionCost, ...]:
