@@ -74,7 +74,7 @@ def routing_step(routes: Routes) -> RoutingStep:
             others = (s for s in each.services if each.reverted and s not in each.reverted)
             step.writes += (Route(service, None) for service in others if service.routed_by)
             continue
-        outgoing, until = serving.outgoing(name)
+        outgoing, until = serving.outgoing(name) if table.level == HINTS else ((), None)
         step.due += filter(None, [until])
         record = each.recording(table, callers.get(name, ()), name in overloads, outgoing)
         _add(step, each, record, _news(each, table, overloads.get(name)), routes.snapshot.taken_at)
