@@ -145,6 +145,26 @@ def test_a_failed_move_is_retried_when_status_says_whatever_the_cooldown():
     assert world.actions(after=60) == [(Orphan, "web-n2")]
 
 
+@pytest.mark.parametrize("least_gain", [5, 55])
+def test_a_failed_move_whose_wait_ends_during_another_is_retried_after_that(least_gain):
+    """Both moves together save 60%, and the second alone half of what is left."""
+    world, failing = World(), [{"state": {"waiting": {"reason": "X"}}}]
+    world.others += workload("far"), pod("far", "n3")
+    spec = world.graph["spec"]
+    spec["flows"].append({"from": "far", "to": "db", "weight": 100})
+    spec |= {"components": fixed("db", "far"), "disruption": {"minImprovement": least_gain}}
+    world.begin(ready=False, containerStatuses=failing).step(after=30)
+    world.undo()
+    assert world.actions() == [(Orphan, "api-n3")]
+    del world.pods["api-n3"]
+    world.add_pod("api", "n1", ready=False)
+    assert world.actions(after=60) == []
+    world.add_pod("api", "n1")
+    assert world.step().news[0].reason == "Moved"
+
+    assert world.actions() == [(Orphan, "web-n2")]
+
+
 def test_a_replacement_that_missed_the_gate_stops_moves_for_seconds_only():
     world = World().begin()
     del world.pods["web-n1"]["metadata"]["annotations"]

@@ -67,6 +67,11 @@ class Graph:
         return self.progress.active and self.progress.generation == self.generation
 
     @property
+    def planned_without(self) -> set[str]:
+        """The components that the plan in status leaves where they are, after a failed move."""
+        return self.progress.failures.keys() & set(self.status.pinned or ())
+
+    @property
     def stored_plan(self) -> Placement | None:
         """The plan in status, if it was made for this spec."""
         status = self.status

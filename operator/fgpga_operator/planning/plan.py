@@ -130,7 +130,8 @@ def firm_saving(before: Traffic, after: Traffic) -> float:
 def is_worth(view: GraphView, gain: float) -> bool:
     """What is left of a plan after a failed move was found worth having once already."""
     progress, now = view.graph.progress, view.snapshot.taken_at
-    has_failure = any(failure.retry_at > now for failure in progress.failures.values())
+    is_waiting = any(failure.retry_at > now for failure in progress.failures.values())
+    has_failure = is_waiting or bool(view.graph.planned_without)
     goes_on = has_failure and progress.unfinished and progress.generation == view.graph.generation
     return gain > (0 if goes_on else view.spec.disruption.min_improvement) + ROUNDING_PERCENT
 

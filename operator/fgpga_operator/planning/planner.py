@@ -181,9 +181,10 @@ def standing_placement(view: GraphView) -> Placement | None:
     if placement is None:
         return None
     if graph.is_under_way:
-        # The rest of a plan may be pointless once one of its members has to stay.
+        # The rest of a plan may be pointless once one of its members has to stay, and it is
+        # incomplete once a failed move may be tried again.
         pinned = {member.name for member in view.members if member.pinned}
-        is_known = pinned <= set(graph.status.pinned or ())
+        is_known = graph.planned_without <= pinned <= set(graph.status.pinned or ())
         is_valid = is_known and view.accepts(placement, graph.status.unmended or ())
     else:
         is_valid = holds(view, _stored(graph, placement))
