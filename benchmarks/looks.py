@@ -7,7 +7,9 @@ import argparse
 import cProfile
 import random
 import time
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import cache
 
 from benchmarks.tenants import REPLICAS, SERVICES
 from fgpga_operator.changes.deletion_costs.decide import missing_deletion_costs
@@ -22,6 +24,7 @@ from tests.operator.snapshots import snapshot_of
 
 _NODES_PER_GRAPH = 10
 _SAMPLE = 5
+_ROUNDS = 30
 
 
 def tenant(nodes, number):
@@ -53,6 +56,7 @@ def look(snapshot, key):
     return decide_in(view, found).status
 
 
+@cache
 def at_rest(nodes):
     """With the keys of a few graphs whose status is as a look would leave it."""
     snapshot = snapshot_of(
@@ -66,23 +70,37 @@ def at_rest(nodes):
     return snapshot, keys
 
 
+def seconds_for_a_look(nodes):
+    snapshot, keys = at_rest(nodes)
+    started = time.thread_time()
+    for key in keys:
+        look(snapshot, key)
+    return (time.thread_time() - started) / len(keys)
+
+
+def mean_seconds(sizes):
+    """The sizes take turns, since the machine's speed drifts. Each has a heap of its own."""
+    workers = {nodes: ProcessPoolExecutor(1) for nodes in sizes}
+    means = dict.fromkeys(sizes, 0.0)
+    for _ in range(_ROUNDS):
+        for nodes, worker in workers.items():
+            means[nodes] += worker.submit(seconds_for_a_look, nodes).result() / _ROUNDS
+    return means
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--nodes", type=int, nargs="+", default=[500, 5000])
-    parser.add_argument("--profile", action="store_true")
+    parser.add_argument("--profile", action="store_true", help="the last size")
     arguments = parser.parse_args()
     print("| Nodes | Graphs | CPU ms for one look | CPU s for all |\n|--:|--:|--:|--:|")
-    for nodes in arguments.nodes:
-        snapshot, keys = at_rest(nodes)
-        started = time.thread_time()
-        for key in keys * 3:
-            look(snapshot, key)
-        each, graphs = (time.thread_time() - started) / (3 * len(keys)), len(snapshot.graphs)
-        print(f"| {nodes} | {graphs} | {1000 * each:.0f} | {graphs * each:.1f} |", flush=True)
+    for nodes, each in mean_seconds(arguments.nodes).items():
+        graphs = nodes // _NODES_PER_GRAPH
+        print(f"| {nodes} | {graphs} | {1000 * each:.0f} | {graphs * each:.2f} |")
     if arguments.profile:
+        at_rest(arguments.nodes[-1])
         with cProfile.Profile() as profile:
-            for key in keys:
-                look(snapshot, key)
+            seconds_for_a_look(arguments.nodes[-1])
         profile.print_stats("cumulative")
 
 
