@@ -185,6 +185,8 @@ class Reconciler:
             snapshot = self._snapshot()  # only now, or every waiting graph would hold its own
             if (graph := snapshot.graphs.get(key)) is None:
                 return None
+            if self._searches.is_queued_unseen(graph):
+                return NoSearch.QUEUED
             view = await asyncio.to_thread(_view_or_decision, snapshot, graph)
             if not isinstance(view, GraphView):
                 return _Look(snapshot, graph, NoSearch.NOT_NEEDED, view)

@@ -6,6 +6,7 @@ import math
 import pytest
 
 from fgpga_operator.api.names import DELETION_COST_ANNOTATION
+from fgpga_operator.controller import reconciler
 from fgpga_operator.kube.client import ApiError
 from fgpga_operator.model.measured import Latency
 from fgpga_operator.model.objects import GraphKey
@@ -207,3 +208,29 @@ async def test_in_a_backlog_a_graph_gets_its_plan_first_and_its_deletion_costs_l
     operator.measured["is_backlogged"] = False
     await operator.reconcile(SHOP)
     assert costs() == ["2", "1"]
+
+
+@in_virtual_time
+async def test_in_a_backlog_only_a_new_graph_awaits_its_turn_before_any_look(monkeypatch):
+    looked_at, released, look = [], asyncio.Event(), reconciler._view_or_decision
+    operator = await two_graphs("100m", "Recommend")
+    await operator.reconcile(TOWN)
+
+    def noting(snapshot, graph):
+        looked_at.append(graph.key)
+        return look(snapshot, graph)
+
+    async def hold_a_turn(number):
+        async with operator.searches.turn(GraphKey(f"team-{number}", "shop")):
+            await released.wait()
+
+    monkeypatch.setattr(reconciler, "_view_or_decision", noting)
+    others = asyncio.gather(*map(hold_a_turn, range(20)))
+    new = asyncio.create_task(operator.reconcile(SHOP))
+    await asyncio.sleep(1)
+    await operator.reconcile(TOWN)
+    assert looked_at == [TOWN]
+
+    released.set()
+    await asyncio.gather(new, others)
+    assert (looked_at, operator.ready_reason()) == ([TOWN, SHOP], "RecommendOnly")

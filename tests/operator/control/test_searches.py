@@ -143,7 +143,7 @@ async def test_turns_are_limited_and_namespaces_are_not_remembered():
 
 @pytest.mark.parametrize(("graphs", "backlog"), [(5, False), (30, True)])
 @in_virtual_time
-async def test_a_backlog_lasts_until_no_search_waits_and_its_end_is_told_once(graphs, backlog):
+async def test_a_backlog_includes_its_last_search_and_its_end_is_told_once(graphs, backlog):
     seen, caught_up = [], []
     turns = Turns(3, 2, lambda: caught_up.append(turns.waiting))
 
@@ -153,5 +153,22 @@ async def test_a_backlog_lasts_until_no_search_waits_and_its_end_is_told_once(gr
             await asyncio.sleep(10)
 
     await asyncio.gather(*map(search, range(graphs)))
-    assert (seen[3:-1], seen[-1]) == ([backlog] * (graphs - 4), False)
+    assert (seen[3:], turns.is_backlogged) == ([backlog] * (graphs - 3), False)
     assert caught_up == [0] * backlog
+
+
+@in_virtual_time
+async def test_a_backlog_ends_when_its_searches_are_cancelled():
+    turns = Turns(3, 2)
+
+    async def search(number):
+        async with turns.take(f"team-{number}"):
+            await asyncio.sleep(10)
+
+    everyone = asyncio.gather(*map(search, range(30)), return_exceptions=True)
+    await asyncio.sleep(1)
+    assert turns.is_backlogged
+    everyone.cancel()
+    with pytest.raises(asyncio.CancelledError):
+        await everyone
+    assert (turns.is_backlogged, turns.waiting, turns.is_free("team-0")) == (False, 0, True)

@@ -74,6 +74,11 @@ class Searches:
     def is_backlogged(self) -> bool:
         return self._turns.is_backlogged
 
+    def is_queued_unseen(self, graph: Graph) -> bool:
+        """A new graph needs a search. In a backlog, a look that finds this out only delays all."""
+        is_new = graph.spec is not None and graph.status.observed_generation is None
+        return is_new and self.is_backlogged and graph.key not in self._held_turns
+
     @contextlib.asynccontextmanager
     async def turn(self, key: GraphKey) -> AsyncIterator[None]:
         """Inside, the graph's search is not QUEUED. The turn ends when that search does.
@@ -131,9 +136,8 @@ class Searches:
         key, found, cores = view.graph.key, last.found, threads.solver_cores()
         if isinstance(found, Verdict) or found.suggestions is not None or self._turns.waiting:
             return found
-        if not self._turns.is_free(key.namespace) or not await asyncio.to_thread(
-            holds, view, found
-        ):
+        is_busy = view.snapshot.is_backlogged or not self._turns.is_free(key.namespace)
+        if is_busy or not await asyncio.to_thread(holds, view, found):
             return found
         async with self._turns.take(key.namespace):
             searching = threads.start(lambda: _extras(view, found, running.stop, cores), _NICENESS)

@@ -19,7 +19,7 @@ class Turns:
         self.waiting = 0
         """The searches that only the overall limit holds back."""
         self.is_backlogged = False
-        """From when many wait until none does."""
+        """From when many wait until a turn ends that none waits for."""
 
     def is_free(self, namespace: str) -> bool:
         own = self._namespaces.get(namespace)
@@ -30,14 +30,13 @@ class Turns:
         async with self._namespaces.setdefault(namespace, asyncio.Semaphore(self._in_a_namespace)):
             self.waiting += 1
             self.is_backlogged |= self.waiting >= _BACKLOG
+            has_turn = False
             try:
-                await self._all.acquire()
+                async with self._all:
+                    self.waiting, has_turn = self.waiting - 1, True
+                    yield
             finally:
-                self.waiting -= 1
+                self.waiting -= not has_turn  # cancelled while it waited
                 if self.is_backlogged and not self.waiting:
                     self.is_backlogged = False
                     self._on_caught_up()
-            try:
-                yield
-            finally:
-                self._all.release()
