@@ -18,6 +18,7 @@ from benchmarks.clusters import pod_events, running_cluster
 from benchmarks.tenants import REPLICAS, SERVICES, populate
 from e2e.application import Application
 from e2e.harness import install
+from e2e.harness.cluster import fetch
 from e2e.harness.processes import wait_until
 
 _NODES_PER_GRAPH, _BURST = 10, 200
@@ -110,7 +111,7 @@ def measure(cluster, graphs):
     ready = re.compile(r"^fgpga_graph_ready.* 1.0$", re.M)
 
     def plans():
-        return len(ready.findall(cluster.fetch(cluster.metrics_url) or ""))
+        return len(ready.findall(fetch(cluster.metrics_url, seconds=60) or ""))
 
     started = time.monotonic()
     install.start_operator(cluster)

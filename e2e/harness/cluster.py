@@ -15,11 +15,12 @@ ROOT = Path(__file__).parents[2]
 NAMESPACE = "fgpga-system"
 
 
-def fetch(url):
+def fetch(url, seconds=5):
     """The body of a successful reply, or None."""
     try:
-        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=5) as r:
-            return r.read().decode()
+        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        with opener.open(url, timeout=seconds) as reply:
+            return reply.read().decode()
     except OSError:
         return None
 
