@@ -13,6 +13,7 @@ from e2e.harness.processes import wait_until
 
 _PROCESS = "load"
 _WARM_UP = 20
+_MOST_PENDING = 30
 _LIMIT = "-time-limit=1h"
 # With fewer calls to expect, a pod's load would be mostly chance.
 _FEWEST_CALLS = 100
@@ -99,11 +100,15 @@ class Outcomes:
 class Load(Outcomes):
     """It sends for the length of a `with` block, or until it has sent them all."""
 
-    def __init__(self, cluster, node, address, rate=100, requests=100_000, keep_alive=False):
+    def __init__(
+        self, cluster, node, address, rate=100, requests=100_000, keep_alive=False, yields=False
+    ):
+        """One that `yields` slows down with the machine, so no request times out in a queue."""
         super().__init__(cluster.layout["zones"])
         self._cluster, self._log = cluster, cluster.processes.log(_PROCESS)
         program = *cluster.network.enter(node), tools.built("shop")["shop"], "load"
         self._client = *program, f"-host={address}", f"-rate={rate}", f"-keep-alive={keep_alive}"
+        self._client += (f"-most-pending={_MOST_PENDING if yields else 0}",)
         self._requests = requests
 
     def __enter__(self):

@@ -26,7 +26,7 @@ def test_no_request_fails_while_pods_move(app):
     app.deploy(*app.anchors("node-1", "node-2"), *app.services(), *budgets)
     targets = itertools.cycle(["node-1", "node-2"])
 
-    with app.load("node-3", rate=150) as load:
+    with app.load("node-3", rate=150, yields=True) as load:
         while app.moves() < MOVES or load.answered() < REQUESTS:
             target = next(targets)
             app.apply(drawn_to(target, disruption={"maxConcurrent": len(CALLS)}))

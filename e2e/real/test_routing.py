@@ -132,7 +132,7 @@ def test_hints_spill_only_what_they_must_and_stay_on(app):
     # counts, at most a quarter of the calls must cross zones, wherever the scheduler puts them.
     start(app, web=3, api=5, db=5)
 
-    with app.load("node-1", rate=150) as load:
+    with app.load("node-1", rate=150, yields=True) as load:
         route(app, "Hints", most_moves=0)
         wait_until(lambda: app.hinted() == ROUTED, "the hints")
         followed_hints(app, load)

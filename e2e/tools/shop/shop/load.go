@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -27,6 +28,7 @@ func load(stopping context.Context, arguments []string) error {
 	requests := flags.Int("requests", 1000, "the most requests to send")
 	limit := flags.Duration("time-limit", 10*time.Minute, "the longest to send for")
 	keepAlive := flags.Bool("keep-alive", false, "reuse connections")
+	mostPending := flags.Int("most-pending", 0, "pause while so many await an answer; 0 never pauses")
 	flags.Parse(arguments)
 	if *host == "" || *rate < 1 || *rate > 1000 {
 		return errors.New("give a -host, and a -rate from 1 to 1000")
@@ -38,6 +40,7 @@ func load(stopping context.Context, arguments []string) error {
 	var writing sync.Mutex
 	var pending sync.WaitGroup
 	defer pending.Wait()
+	slots := make(chan struct{}, cmp.Or(*mostPending, *requests))
 	ticks := time.Tick(time.Second / time.Duration(*rate))
 	for range *requests {
 		select {
@@ -45,7 +48,9 @@ func load(stopping context.Context, arguments []string) error {
 			return nil
 		case <-ticks:
 		}
+		slots <- struct{}{}
 		pending.Go(func() {
+			defer func() { <-slots }()
 			result := timedCall(out, *host)
 			writing.Lock()
 			defer writing.Unlock()
