@@ -28,15 +28,24 @@ class Turns:
     @contextlib.asynccontextmanager
     async def take(self, namespace: str) -> AsyncIterator[None]:
         async with self._namespaces.setdefault(namespace, asyncio.Semaphore(self._in_a_namespace)):
-            self.waiting += 1
-            self.is_backlogged |= self.waiting >= _BACKLOG
-            has_turn = False
             try:
-                async with self._all:
-                    self.waiting, has_turn = self.waiting - 1, True
+                async with self._turn_among_all():
                     yield
             finally:
-                self.waiting -= not has_turn  # cancelled while it waited
+                # Also after a cancelled wait, or the backlog could outlast its searches.
                 if self.is_backlogged and not self.waiting:
                     self.is_backlogged = False
                     self._on_caught_up()
+
+    @contextlib.asynccontextmanager
+    async def _turn_among_all(self) -> AsyncIterator[None]:
+        self.waiting += 1
+        self.is_backlogged |= self.waiting >= _BACKLOG
+        try:
+            await self._all.acquire()
+        finally:
+            self.waiting -= 1
+        try:
+            yield
+        finally:
+            self._all.release()
